@@ -1,0 +1,1 @@
+"""The registry, campaigns, reports and the command line."""

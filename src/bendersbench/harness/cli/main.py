@@ -1,0 +1,138 @@
+"""The commands and their flags. Nothing heavy is imported until a command runs, which keeps `--help` quick."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bendersbench.errors import InputError, SolverError
+
+app = typer.Typer(
+    help="Race Benders decomposition methods. Start with: bendersbench run quick",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+Instance = Annotated[str, typer.Argument(metavar="INSTANCE", help="A family's name (see `list`) or a file.")]
+Parameters = Annotated[
+    list[str] | None, typer.Option("-p", "--parameter", metavar="KEY=VALUE", help="A parameter of the instance.")
+]
+Options = Annotated[list[str] | None, typer.Option("-o", "--option", metavar="KEY=VALUE", help="A method's option.")]
+Plugins = Annotated[list[Path] | None, typer.Option("--plugin", help="A .py file with methods or families.")]
+
+
+@app.command()
+def solve(
+    instance: Instance,
+    method: Annotated[str, typer.Option("-m", "--method", help="See `list`.")] = "auto",
+    parameters: Parameters = None,
+    options: Options = None,
+    gap: Annotated[float, typer.Option(help="Relative gap that counts as optimal.")] = 1e-4,
+    abs_gap: Annotated[float, typer.Option(help="Absolute gap that counts as optimal.")] = 1e-6,
+    time_limit: Annotated[float | None, typer.Option(help="Seconds.")] = None,
+    threads: Annotated[int, typer.Option(help="Threads for bd-e-par, scenario LPs and extensive.")] = 1,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")] = False,
+    plot: Annotated[Path | None, typer.Option(help="Draw the bounds and the solution: .pdf, .svg or .png.")] = None,
+    plugins: Plugins = None,
+) -> None:
+    """Solve one instance by one method."""
+    from bendersbench.harness.cli.solve import solve_command
+
+    limits = {"gap": gap, "abs_gap": abs_gap, "time_limit": time_limit, "threads": threads}
+    solve_command(instance, _pairs(parameters), method, _pairs(options), limits, as_json, plot, plugins or [])
+
+
+@app.command()
+def run(
+    campaign: Annotated[str, typer.Argument(metavar="CAMPAIGN", help="A TOML file, or a built-in: quick, study.")],
+    out: Annotated[Path | None, typer.Option(help="The results folder. [default: results/CAMPAIGN]")] = None,
+    jobs: Annotated[int, typer.Option(help="Runs at a time, each on cores of its own.")] = 1,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="List the runs and the worst-case time.")] = False,
+    retry: Annotated[bool, typer.Option("--retry", help="Run again those that crashed.")] = False,
+    share_cores: Annotated[bool, typer.Option("--share-cores", help="Allow more threads than cores.")] = False,
+) -> None:
+    """Run what is missing of a campaign, then report on it."""
+    from bendersbench.harness.cli.run import run_command
+
+    raise typer.Exit(run_command(campaign, out, jobs, scheduler, dry_run, retry, share_cores))
+
+
+@app.command()
+def report(
+    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Results folders, merged if several.")],
+    out: Annotated[Path | None, typer.Option(help="Where to write. [default: the first DIR/report]")] = None,
+    baseline: Annotated[str | None, typer.Option(help="The method that speed-ups are over. [default: bd]")] = None,
+    shift: Annotated[float, typer.Option(help="The shift of the geometric mean, in seconds.")] = 1.0,
+) -> None:
+    """Make tables, figures and an HTML page from stored results."""
+    from bendersbench.harness.cli.report import report_command
+
+    report_command(folders, out, baseline, shift)
+
+
+@app.command()
+def compare(
+    old: Annotated[Path, typer.Argument(metavar="OLD", help="A results folder.")],
+    new: Annotated[Path, typer.Argument(metavar="NEW", help="A results folder.")],
+    factor: Annotated[float, typer.Option(help="The least ratio of times that counts as a slowdown.")] = 1.5,
+) -> None:
+    """Set two results folders side by side; exit 1 on a regression."""
+    from bendersbench.harness.cli.compare import compare_command
+
+    raise typer.Exit(compare_command(old, new, factor))
+
+
+@app.command()
+def export(
+    instance: Instance,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Ends in .mps, .lp (either with .gz) or .smps.")],
+    parameters: Parameters = None,
+    plugins: Plugins = None,
+) -> None:
+    """Write an instance as MPS, LP or SMPS."""
+    from bendersbench.harness import api, registry
+
+    registry.load_plugins(plugins or [])
+    for path in api.export(api.build(instance, _pairs(parameters)), file):
+        print(f"Wrote {path}")
+
+
+@app.command()
+def check(
+    method: Annotated[str, typer.Argument(metavar="METHOD")], options: Options = None, plugins: Plugins = None
+) -> None:
+    """Test a method against brute force; exit 1 if it fails."""
+    from bendersbench.harness.cli.check import check_command
+
+    raise typer.Exit(check_command(method, _pairs(options), plugins or []))
+
+
+@app.command("list")
+def list_(plugins: Plugins = None) -> None:
+    """List the methods, families and file formats, with their options."""
+    from bendersbench.harness.cli.listing import list_command
+
+    list_command(plugins or [])
+
+
+def _pairs(texts: list[str] | None) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for text in texts or []:
+        key, equals, value = (part.strip() for part in text.partition("="))
+        if not (key and equals):
+            raise InputError(f"'{text}' is not of the form KEY=VALUE.")
+        if pairs.setdefault(key, value) != value:
+            raise InputError(f"'{key}' is given twice, as {pairs[key]} and as {value}.")
+    return pairs
+
+
+def main() -> None:
+    try:
+        app(prog_name="bendersbench")
+    except (InputError, SolverError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,1 @@
+"""What is solved: the problem form, the families and the file readers."""

@@ -1,0 +1,49 @@
+"""How much memory this process can really take."""
+
+import contextlib
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+import psutil
+
+# A control group's limit file, its usage file, and the statistic for the page cache that the kernel can take back.
+_CGROUP_V1 = ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file")
+_CGROUP_V2 = ("memory.max", "memory.current", "inactive_file")
+
+
+def available_bytes(limit: float | None = None) -> int:
+    """The least of the machine's free memory, a container's, the address space left, and what is left of `limit`."""
+    used = psutil.Process().memory_info()
+    room = [psutil.virtual_memory().available, *cgroup_room(Path("/proc/self/cgroup"), Path("/sys/fs/cgroup"))]
+    if limit is not None:
+        room.append(limit - used.rss)
+    if sys.platform == "linux":
+        address_space = psutil.Process().rlimit(psutil.RLIMIT_AS)[0]
+        if address_space != psutil.RLIM_INFINITY:
+            room.append(address_space - used.vms)
+    return max(0, int(min(room)))
+
+
+def cgroup_room(membership: Path, mount: Path) -> Iterator[int]:
+    """The bytes left under each limited control group that holds this process, parents included."""
+    for line in membership.read_text().splitlines() if membership.exists() else []:
+        _, controllers, group = line.split(":", 2)
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        root, (limit, usage, cache) = (mount / "memory", _CGROUP_V1) if controllers else (mount, _CGROUP_V2)
+        relative = Path(group.lstrip("/"))
+        for folder in (root / part for part in (relative, *relative.parents)):
+            with contextlib.suppress(OSError, ValueError):  # not mounted here, or the limit is "max"
+                statistics = dict(entry.split() for entry in (folder / "memory.stat").read_text().splitlines())
+                used = int((folder / usage).read_text()) - int(statistics.get(cache, 0))
+                yield int((folder / limit).read_text()) - used
+
+
+def format_bytes(size: float) -> str:
+    """`size` in decimal units, such as `8.6 GB`."""
+    for unit in ("bytes", "kB", "MB", "GB", "TB", "PB"):
+        if size < 999.5:
+            break
+        size /= 1000
+    return f"{size:.3g} {unit}"

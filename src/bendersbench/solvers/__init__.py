@@ -1,0 +1,1 @@
+"""How it is solved: one Benders loop, the subproblem, and the masters."""
