@@ -1,0 +1,1 @@
+"""Campaigns: many runs, each isolated, verified and stored as it ends."""

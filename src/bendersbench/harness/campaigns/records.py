@@ -1,0 +1,63 @@
+"""What a results folder says about a run: what was asked for, and what came of it."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from bendersbench.solvers.run import Status
+
+VERDICTS = ("optimal", "infeasible", "unbounded")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Planned:
+    """A run that a campaign asks for. `key` names it by content, and `instance_key` its instance; labels may change."""
+
+    key: str
+    instance: str
+    method: str
+    repeat: int = 0
+    instance_key: str
+    family: str = ""
+    parameters: dict[str, Any] = field(default_factory=dict)
+    optimum: float | None = None
+    method_name: str
+    options: dict[str, Any] = field(default_factory=dict)
+    threads: int = 1
+    time_limit: float | None = None
+    memory_limit: float | None = None
+    gap_limit: float = 1e-4
+    abs_gap_limit: float = 1e-6
+
+
+@dataclass(kw_only=True)
+class Record:
+    """How a run ended.
+
+    `verified` is the value of its point by a cold solve. `wrong` says that it failed its own check, before any
+    comparison with other runs. `trace` is packed, and `provenance` names an entry of the folder's provenance.
+    """
+
+    key: str
+    status: Status
+    objective: float | None = None
+    bound: float | None = None
+    gap: float | None = None
+    chosen: list[str] = field(default_factory=list)
+    points: int | None = None
+    iterations: int = 0
+    lp_solves: int = 0
+    time_total: float = 0.0
+    time_master: float = 0.0
+    time_subproblem: float = 0.0
+    maximise: bool = False
+    relaxed: bool = False
+    notes: list[str] = field(default_factory=list)
+    verified: float | None = None
+    wrong: bool = False
+    crashed: bool = False
+    cause: str = ""
+    peak_memory: int | None = None
+    load: float | None = None
+    started: str = ""
+    provenance: str = ""
+    trace: str = ""
