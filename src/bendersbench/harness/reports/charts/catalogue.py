@@ -1,0 +1,32 @@
+"""Which figures a report has, by name."""
+
+from bendersbench.harness.reports.charts import profiles, progress, scaling
+from bendersbench.harness.reports.charts.chart import Chart
+from bendersbench.harness.reports.formatting import slugs, without_paths
+from bendersbench.harness.reports.race import Race
+
+
+def make_charts(race: Race, caveats: list[str]) -> tuple[dict[str, Chart], dict[str, str]]:
+    """The charts by name, the main one first, and the reason for each that is left out. `caveats` end each caption."""
+    instance, traces = progress.showcase(race)
+    made: dict[str, Chart | str | None] = {
+        "profile": profiles.performance_profile(race, race.main),
+        "profile_baseline": profiles.baseline_profile(race),
+        "solved_time": profiles.solved_against_time(race),
+        "master_time": progress.master_time(race, instance, traces),
+        "bounds": progress.bounds(race, instance, traces),
+        "time_split": progress.time_split(race),
+        "threads": scaling.against_threads(race),
+    }
+    for number, subset in enumerate(race.subsets, 1):
+        made[f"profile_subset_{number}"] = profiles.subset_profile(race, subset)
+    for family, prefix in slugs(race.families()).items():
+        made[f"points_{prefix}"] = scaling.against_points(race, family)
+        sweeps = dict(scaling.against_parameters(race, family))
+        made |= {f"sweep_{prefix}_{slug}": sweeps[parameter] for parameter, slug in slugs(sweeps).items()}
+    charts = {
+        name: chart._replace(caption=without_paths(" ".join([chart.caption, *caveats])))
+        for name, chart in made.items()
+        if isinstance(chart, Chart)
+    }
+    return charts, {name: reason for name, reason in made.items() if isinstance(reason, str)}

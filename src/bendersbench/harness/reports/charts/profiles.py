@@ -1,0 +1,81 @@
+"""Cumulative curves over the instances of a block. An unsolved instance stays in the denominator."""
+
+import numpy as np
+import pandas as pd
+
+from bendersbench.harness.reports import statistics
+from bendersbench.harness.reports.charts.chart import Axis, Chart, Series
+from bendersbench.harness.reports.formatting import plural
+from bendersbench.harness.reports.race import Block, Race
+
+_SHARE = Axis("Share of instances", limits=(-0.02, 1.02))
+_NO_RIVAL = "no instance has been run by two methods and solved by one"
+
+
+def performance_profile(race: Race, block: Block) -> Chart | str:
+    times = _solving_times(race, block)
+    if len(block.methods) < 2 or not np.isfinite(times).any(axis=None):
+        return _NO_RIVAL
+    ratios = pd.DataFrame(statistics.performance_ratios(times.to_numpy()), columns=times.columns)
+    caption = (
+        f"Performance profile on {_scope(race, block)}: the share that each method solved within a factor of the"
+        " fastest of those shown. Unsolved instances stay in the denominator."
+    )
+    return _cumulative(caption, "Time relative to the fastest method", _SHARE, ratios, len(times), start=1.0)
+
+
+def subset_profile(race: Race, subset: Block) -> Chart | str:
+    """Where the subset's own methods are variants of a main one, only they, it and the baseline are shown."""
+    names = {race.method_names[method] for method in subset.own}
+    kin = [method for method in subset.methods if race.method_names[method] in names]
+    if len(kin) > len(names):
+        subset = subset._replace(methods=[method for method in subset.methods if method in (*kin, race.baseline)])
+    return performance_profile(race, subset)
+
+
+def baseline_profile(race: Race) -> Chart | str:
+    block = race.main._replace(instances=race.complete(race.main.instances, [race.baseline]))
+    times = _solving_times(race, block)
+    if block.methods == [race.baseline] or not np.isfinite(times).any(axis=None):
+        return _NO_RIVAL
+    base = race.times.loc[block.instances, race.baseline].clip(lower=statistics.RESOLUTION)
+    caption = (
+        f"The share of {_scope(race, block)} that each method solved within a factor of the time of {race.baseline}"
+        " alone. Left of 1 is faster."
+    )
+    if not race.solved.loc[block.instances, race.baseline].all():
+        caption += " Where the baseline failed, its time limit stands in, so the other curves are lower bounds."
+    return _cumulative(caption, "Time relative to the baseline", _SHARE, times.div(base, axis="index"), len(times))
+
+
+def solved_against_time(race: Race) -> Chart | str:
+    times = _solving_times(race, race.main)
+    if not np.isfinite(times).any(axis=None):
+        return "no instance has been run by all the methods and solved by one"
+    axis = Axis("Instances solved", limits=(-0.02 * len(times), 1.02 * len(times)), whole=True)
+    return _cumulative(
+        f"How many of {_scope(race, race.main)} each method solved in a given time.", "Time (s)", axis, times, 1
+    )
+
+
+def _solving_times(race: Race, block: Block) -> pd.DataFrame:
+    times = race.times.clip(lower=statistics.RESOLUTION).where(race.solved, np.inf)
+    return times.loc[block.instances, block.methods]
+
+
+def _scope(race: Race, block: Block) -> str:
+    if len(block.instances) == len(race.instances):
+        return plural(len(race.instances), "instance")
+    return f"the {len(block.instances)} instances, out of {len(race.instances)}, that all these methods ran"
+
+
+def _cumulative(caption: str, label: str, y: Axis, values: pd.DataFrame, total: int, start: float = 0.0) -> Chart:
+    finite = values.to_numpy()[np.isfinite(values.to_numpy())]
+    start, end = start or finite.min() / 1.5, finite.max() * 1.5
+    series = []
+    for method in values:
+        steps, counts = statistics.cumulative_counts(values[method].to_numpy())
+        if not len(steps) or steps[0] > start:
+            steps, counts = np.r_[start, steps], np.r_[0, counts]
+        series.append(Series(method, np.r_[steps, end], np.r_[counts, counts[-1]] / total))
+    return Chart("steps", caption, Axis(label, log=True, limits=(start, end)), y, series)

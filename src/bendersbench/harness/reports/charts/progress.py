@@ -1,0 +1,103 @@
+"""What happens within a run: the master's time, the bounds, and where the time goes."""
+
+import numpy as np
+import pandas as pd
+
+from bendersbench.harness.reports.charts.chart import Axis, Chart, Series
+from bendersbench.harness.reports.formatting import listing, plural
+from bendersbench.harness.reports.race import ENUMERATION, Race
+from bendersbench.harness.reports.statistics import RESOLUTION
+
+MOST_BOUNDED = 4  # two lines a method
+
+
+def showcase(race: Race) -> tuple[str, dict[str, pd.DataFrame]]:
+    """The instance to show runs on, and the main methods' traces there. The choice does not look at who won.
+
+    It is one on which the baseline and BD-E both iterate; then as many methods as may be; then the baseline most.
+    """
+    iterations = race.matrix("iterations").where(~race.matrix("wrong").eq(True))
+    iterating = iterations > 1
+    merits = pd.DataFrame(
+        {
+            "pair": iterating.filter([race.baseline, ENUMERATION]).sum(axis="columns"),
+            "methods": iterating[race.main.methods].sum(axis="columns"),
+            "length": iterations[race.baseline].fillna(0),
+        }
+    )
+    instance = merits.sort_values(list(merits), ascending=False).index[0]
+    methods = [m for m in race.methods if m in (*race.main.methods, race.baseline) and iterating.at[instance, m]]
+    traces = {method: race.results.trace(race.outcomes.at[(instance, method), "key"]) for method in methods}
+    return instance, {method: trace for method, trace in traces.items() if len(trace) > 1}
+
+
+def master_time(race: Race, instance: str, traces: dict[str, pd.DataFrame]) -> Chart | str:
+    timed = {method: trace[trace["time_master"] > 0] for method, trace in traces.items()}
+    series = [
+        Series(method, trace["iteration"].to_numpy(float), trace["time_master"].to_numpy())
+        for method, trace in timed.items()
+        if len(trace) > 1
+    ]
+    if not series:
+        return "no run timed its master in two iterations"
+    lengths = [line.x[-1] for line in series]
+    x = Axis("Iteration", log=max(lengths) > 5 * min(lengths), whole=True)
+    caption = f"The master problem's time in each iteration, on {instance}.{_remarks(race, instance, series, traces)}"
+    return Chart("traces", caption, x, Axis("Master time (s)", log=True), series)
+
+
+def bounds(race: Race, instance: str, traces: dict[str, pd.DataFrame]) -> Chart | str:
+    methods = sorted(traces, key=lambda m: (m not in (race.baseline, ENUMERATION), race.times.at[instance, m]))
+    series = [line for m in traces if m in methods[:MOST_BOUNDED] for line in bound_series(m, traces[m])]
+    if not series:
+        return "no run logged its bounds in two iterations"
+    sides = "below" if race.runs.loc[race.runs["instance"] == instance, "maximise"].any() else "above"
+    caption = f"The best solution ({sides}) and the proved bound against time, on {instance}."
+    if len(methods) > MOST_BOUNDED:
+        caption += " Beside the baseline and BD-E, where they ran, only the fastest methods are shown."
+    return bounds_chart(caption + _remarks(race, instance, series, traces), series)
+
+
+def bound_series(method: str, trace: pd.DataFrame) -> list[Series]:
+    known = {part: trace[np.isfinite(trace[part])] for part in ("objective", "bound")}
+    return [
+        Series(method, rows["time"].clip(lower=RESOLUTION).to_numpy(), rows[part].to_numpy(), part)
+        for part, rows in known.items()
+        if len(rows)
+    ]
+
+
+def bounds_chart(caption: str, series: list[Series]) -> Chart:
+    """The first bounds can be far enough off to flatten the rest, so the axis is fitted to all but those."""
+    later = np.concatenate([line.y[len(line.y) // 10 :] for line in series])
+    margin = 0.15 * np.ptp(later)
+    limits = (later.min() - margin, later.max() + margin) if margin > 1e-9 * np.abs(later).max() else None
+    return Chart("steps", caption, Axis("Time (s)", log=True), Axis("Objective value", limits=limits), series)
+
+
+def time_split(race: Race) -> Chart | str:
+    master, subproblem, total = (
+        race.matrix(column).loc[race.main.instances, race.main.methods]
+        for column in ("time_master", "time_subproblem", "time_total")
+    )
+    timed = (master + subproblem > 0) & (total > 0)
+    methods = list(timed.columns[timed.any()])
+    instances = timed.index[timed[methods].all(axis="columns")]
+    if not methods or instances.empty:
+        return "on no instance did all the methods time their master and subproblem"
+    series = []
+    for method in methods:
+        shares = [(part / total).loc[instances, method].mean() for part in (master, subproblem)]
+        series.append(Series(method, np.arange(3.0), 100 * np.array([*shares, max(0.0, 1 - sum(shares))])))
+    caption = (
+        f"Where the time goes: the mean share over the {plural(len(instances), 'instance')} on which all these methods"
+        " timed their parts, time-outs included."
+    )
+    return Chart("shares", caption, Axis("Share of the run's time (%)", limits=(0, 100)), Axis(""), series)
+
+
+def _remarks(race: Race, instance: str, series: list[Series], traces: dict[str, pd.DataFrame]) -> str:
+    methods = list(dict.fromkeys(line.method for line in series))
+    stopped = [method for method in methods if not race.solved.at[instance, method]]
+    thinned = any(traces[method]["iteration"].iloc[-1] > len(traces[method]) for method in methods)
+    return (f" Stopped unsolved: {listing(stopped)}." if stopped else "") + (" Long runs are sampled." * thinned)

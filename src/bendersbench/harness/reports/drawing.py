@@ -1,0 +1,152 @@
+"""Draw a chart for a journal's column. It uses no pyplot, so it needs no display and leaves the user's state alone."""
+
+import io
+import itertools
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib import font_manager, ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from bendersbench.harness.reports.charts.chart import PHASES, Axis, Chart, Series
+from bendersbench.harness.reports.formatting import wrap
+
+COLUMN = 3.3  # inches: 84 mm
+HEIGHT = 2.3  # without the legend
+FORMATS: dict[str, dict[str, Any]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}  # no dates
+
+# The colours are from Okabe and Ito's and Paul Tol's palettes for the colour-blind. The three cycles have coprime
+# lengths, and a marker with a dash pattern tells 65 methods apart in greyscale.
+_COLOURS = ("#000000", "#D55E00", "#0072B2", "#009E73", "#E69F00", "#882255", "#56B4E9", "#CC79A7", "#777777")
+_MARKERS = "os^Dv<>PX*phd"
+_DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)), (0, (2, 2)))
+# These keep their look from one report to the next.
+_REGULARS = ("bd", "bd-e", "bd-e-implicit", "extensive", "bd-bc", "auto", "bd-subopt", "bd-lazy", "bd-e-par")
+
+Look = dict[str, Any]
+
+
+class PaperFigure(Figure):
+    """A figure that embeds its fonts properly wherever it is saved."""
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        with paper_style():
+            super().savefig(fname, **options)
+
+
+def paper_style() -> AbstractContextManager[None]:
+    return matplotlib.style.context(["default", Path(__file__).with_name("paper.mplstyle")])
+
+
+def looks(methods: Sequence[str]) -> dict[str, Look]:
+    """The colour, marker and dashes of each method."""
+    taken = {method: _REGULARS.index(method) for method in methods if method in _REGULARS}
+    free = (slot for slot in itertools.count() if slot not in taken.values())
+    slots = {method: taken[method] if method in taken else next(free) for method in methods}
+    cycles = {"color": _COLOURS, "marker": _MARKERS, "linestyle": _DASHES}
+    return {method: {key: cycle[slot % len(cycle)] for key, cycle in cycles.items()} for method, slot in slots.items()}
+
+
+def draw(chart: Chart, styles: Mapping[str, Look]) -> Figure:
+    with paper_style():
+        figure = PaperFigure((COLUMN, HEIGHT), layout="constrained")
+        axes = figure.add_subplot()
+        if chart.kind == "shares":
+            _bars(figure, axes, chart)
+        else:
+            plot(axes, chart, styles)
+            methods = list(dict.fromkeys(series.method for series in chart.series))
+            _legend(figure, [Line2D([], [], **styles[method]) for method in methods], methods)
+        figure.draw_without_rendering()
+        figure.set_layout_engine(None)  # laid out once, and the same in every format
+    return figure
+
+
+def render(figure: Figure, ending: str) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=ending, metadata=FORMATS[ending])
+    return buffer.getvalue()
+
+
+def plot(axes: Axes, chart: Chart, styles: Mapping[str, Look]) -> None:
+    """The lines and axes of any chart but one of shares."""
+    if chart.guide:
+        axes.plot(*chart.guide, color="0.7", linewidth=0.6)
+    for index, series in enumerate(chart.series):
+        if chart.kind == "points":
+            _points(axes, series, styles[series.method])
+        else:
+            # Markers are spaced along the line, and staggered so that lines which coincide still show.
+            spacing = (0.2 * (index + 0.5) / len(chart.series), 0.2) if len(series.x) > 1 else None
+            drawstyle = "steps-post" if chart.kind == "steps" else "default"
+            axes.plot(series.x, series.y, drawstyle=drawstyle, markevery=spacing, **styles[series.method])
+    _scale(axes, "x", chart.x)
+    _scale(axes, "y", chart.y)
+    axes.grid(True)
+
+
+def literal(text: str, width: int) -> str:
+    """`text` wrapped, safe from mathtext, and with the code point of any character that the font lacks."""
+    font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
+    shown = "".join(c if c.isspace() or font.get_char_index(ord(c)) else f"(U+{ord(c):04X})" for c in text)
+    return "\n".join(wrap(shown, width)).replace("$", r"\$")
+
+
+def _points(axes: Axes, series: Series, look: Look) -> None:
+    hollow = np.zeros(len(series.x), bool) if series.unsolved is None else np.array(series.unsolved)
+    axes.plot(series.x, series.y, markevery=list(~hollow), **look)
+    axes.plot(series.x[hollow], series.y[hollow], **(look | {"linestyle": "none", "markerfacecolor": "white"}))
+
+
+def _bars(figure: Figure, axes: Axes, chart: Chart) -> None:
+    labels = [literal(series.method, 24) for series in chart.series]
+    lines = max(label.count("\n") + 1 for label in labels)
+    figure.set_figheight(0.55 + len(labels) * (0.08 + 0.12 * lines))
+    shares = np.array([series.y for series in chart.series])
+    rows, starts = np.arange(len(labels)), np.cumsum(shares, axis=1) - shares
+    bars = [
+        axes.barh(rows, shares[:, k], 0.7, starts[:, k], color=shade, edgecolor="black", linewidth=0.4)
+        for k, shade in enumerate(("0.25", "0.7", "white"))
+    ]
+    axes.set_yticks(rows, labels)
+    axes.set_ylim(len(labels) - 0.4, -0.6)
+    _scale(axes, "x", chart.x)
+    _legend(figure, bars, PHASES)
+
+
+def _scale(axes: Axes, side: str, spec: Axis) -> None:
+    axis = axes.xaxis if side == "x" else axes.yaxis
+    axes.set(**{f"{side}label": literal(spec.label, 50), f"{side}scale": "log" if spec.log else "linear"})
+    if spec.limits:
+        axes.set(**{f"{side}lim": spec.limits})
+    if spec.log:
+        low, high = axis.get_view_interval()
+        axis.set_minor_formatter(ticker.NullFormatter())
+        if high / low < 100:
+            axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)) if high / low > 5 else ticker.MaxNLocator(5))
+            axis.set_major_formatter(ticker.LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf)))
+        if 1e-4 < low < high < 1e5:
+            axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+        if high / low > 1e4:
+            axis.set_minor_locator(ticker.NullLocator())
+    elif spec.whole:
+        axis.set_major_locator(ticker.MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+
+
+def _legend(figure: Figure, handles: Sequence[Any], names: Sequence[str]) -> None:
+    """Under the axes, where it hides nothing, in as many columns as fit. The figure grows to hold it."""
+    for columns in (3, 2, 1):
+        legend = figure.legend(handles, ["-"] * len(names), loc="outside lower center", ncols=columns)
+        for text, name in zip(legend.get_texts(), names, strict=True):
+            text.set_text(literal(name, 46))  # afterwards, as matplotlib drops a label that starts with _
+        box = legend.get_window_extent()
+        if box.width <= 0.98 * figure.bbox.width or columns == 1:
+            break
+        legend.remove()
+    figure.set_figheight(round(figure.get_figheight() + box.height / figure.dpi + 0.05, 2))

@@ -1,0 +1,163 @@
+"""The numbers behind each table, as DataFrames."""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bendersbench.harness.reports import statistics
+from bendersbench.harness.reports.formatting import without_paths
+from bendersbench.harness.reports.race import Race
+
+LEVEL = 0.05
+BRACKETS = (0, 0.1, 1, 10, 100, 1000, 10000)
+
+# By whether the baseline, and the method, has a time that stands in for an unsolved run.
+_QUALIFIERS = {(False, False): "", (True, False): "at least", (False, True): "at most", (True, True): "undetermined"}
+
+
+def summary(race: Race, instances: Sequence[str], methods: Sequence[str] = ()) -> pd.DataFrame:
+    """A row for each method that has run on any of `instances`: first those that ran on all, the fastest at the top."""
+    times, solved = race.times.loc[list(instances)], race.solved.loc[list(instances)]
+    common = (solved | times.isna()).all(axis="columns").to_numpy()
+    base, base_solved = times[race.baseline].to_numpy(), solved[race.baseline].to_numpy()
+    rows = []
+    for method in methods or race.methods:
+        own, own_solved = times[method].to_numpy(), solved[method].to_numpy()
+        ran = ~np.isnan(own)
+        if not ran.any():
+            continue
+        paired = ran & ~np.isnan(base)
+        low, high, qualifier = math.nan, math.nan, ""
+        if method != race.baseline:
+            low, high = statistics.speedup_interval(base[paired], own[paired], race.shift)
+            qualifier = _QUALIFIERS[not base_solved[paired].all(), not own_solved[paired].all()]
+        rows.append(
+            {
+                "method": method,
+                "instances": int(ran.sum()),
+                "on_all": bool(ran.all()),
+                "solved": int(own_solved.sum()),
+                "sgm_time": statistics.shifted_geometric_mean(own[ran], race.shift),
+                "speedup": statistics.speedup(base[paired], own[paired], race.shift),
+                "speedup_is": qualifier,
+                "speedup_low": low,
+                "speedup_high": high,
+                "paired": int(paired.sum()),
+                "common": int((ran & common).sum()),
+                "sgm_time_common": statistics.shifted_geometric_mean(own[ran & common], race.shift),
+                "speedup_common": statistics.speedup(base[paired & common], own[paired & common], race.shift),
+                "baseline": race.baseline,
+                "shift": race.shift,
+            }
+        )
+    frame = pd.DataFrame(rows)
+    return frame.sort_values(["instances", "sgm_time"], ascending=[False, True], ignore_index=True)
+
+
+def by_family(race: Race) -> pd.DataFrame:
+    return _stacked("family", {family: summary(race, names) for family, names in race.families().items()})
+
+
+def by_difficulty(race: Race) -> pd.DataFrame:
+    """Bracket t holds the instances that some main method solved, and on which the slowest took t seconds or more."""
+    instances, methods = race.main.instances, race.main.methods
+    solvable = race.solved.loc[instances, methods].any(axis="columns")
+    slowest = race.times.loc[instances, methods].max(axis="columns")[solvable]
+    brackets: dict[float, pd.DataFrame] = {}
+    size = 0
+    for least in BRACKETS:
+        members = list(slowest.index[slowest >= least])
+        if members and len(members) != size:
+            brackets[least], size = summary(race, members, methods), len(members)
+    return _stacked("bracket", brackets)
+
+
+def by_subset(race: Race) -> pd.DataFrame:
+    blocks = enumerate(race.subsets, 1)
+    return _stacked("subset", {number: summary(race, block.instances, block.methods) for number, block in blocks})
+
+
+def by_instance(race: Race) -> pd.DataFrame:
+    order = pd.MultiIndex.from_product([race.instances, race.methods], names=["instance", "method"])
+    rows = race.outcomes.loc[order[order.isin(race.outcomes.index)]].reset_index()
+    timed = rows["time_master"] + rows["time_subproblem"] > 0
+    rows["points"] = pd.Series(list(race.about.loc[rows["instance"], "points"]), dtype=object)
+    rows["master_share"] = (rows["time_master"] / rows["time_total"]).where(timed & (rows["time_total"] > 0))
+    columns = "instance family points method status solved time gap iterations master_share objective"
+    return rows[[*columns.split(), "repeats", "solved_repeats", "wrong"]]
+
+
+def integrals(race: Race) -> pd.DataFrame:
+    """Each main method's primal-dual integral over the main instances. `traced` counts those with bounds on the way."""
+    runs = race.runs[race.runs["instance"].isin(race.main.instances) & race.runs["method"].isin(race.main.methods)]
+    measured = pd.DataFrame([_integral(race, run) for run in runs.itertuples()], runs.index, ["integral", "traced"])
+    pairs = measured.groupby([runs["method"], runs["instance"]]).agg({"integral": "median", "traced": "max"})
+    rows = [
+        {
+            "method": method,
+            "instances": len(group),
+            "traced": int(group["traced"].sum()),
+            "mean_integral": group["integral"].mean(),
+            "sgm_integral": statistics.shifted_geometric_mean(group["integral"], race.shift),
+        }
+        for method, group in pairs.groupby("method")
+    ]
+    return pd.DataFrame(rows).sort_values("mean_integral", kind="stable", ignore_index=True) if rows else pd.DataFrame()
+
+
+def signed_rank_tests(race: Race) -> pd.DataFrame:
+    """Every two methods, on the instances that both ran. Two unsolved runs tie, whatever their limits."""
+    logs = np.log(np.maximum(race.times + race.shift, statistics.RESOLUTION))
+    rows = []
+    for first, second in combinations(race.methods, 2):
+        differences = (logs[second] - logs[first]).round(12)
+        differences = differences.mask(differences.notna() & ~race.solved[first] & ~race.solved[second], 0).dropna()
+        p, balance = statistics.signed_rank_test(differences.to_numpy())
+        wins, losses = int((differences > 0).sum()), int((differences < 0).sum())
+        reason = f"{wins + losses} untied pairs, and the test needs {statistics.FEWEST_FOR_TEST}"
+        rows.append(
+            {
+                "first": first,
+                "second": second,
+                "instances": len(differences),
+                "first_faster": wins,
+                "second_faster": losses,
+                "p": p,
+                "faster": first if balance > 0 else second,
+                "left_out": reason if math.isnan(p) else "",
+            }
+        )
+    frame = pd.DataFrame(rows)
+    if rows:
+        frame.insert(6, "p_holm", statistics.holm(frame["p"].to_numpy()))
+        frame["faster"] = frame["faster"].where(frame["p_holm"] < LEVEL, "")
+    return frame
+
+
+def failures(race: Race) -> pd.DataFrame:
+    """Every unsolved run, the wrong answers and crashes first."""
+    runs = race.runs[~race.runs["solved"]]
+    runs = runs.assign(status=np.where(runs["wrong"], "wrong", runs["status"]), cause=runs["cause"].map(without_paths))
+    gravity = {"wrong": 0, "error": 1, "memory_limit": 2}
+    runs = runs.sort_values("status", key=lambda statuses: statuses.map(gravity), kind="stable", ignore_index=True)
+    return runs[["instance", "method", "repeat", "status", "time_total", "gap", "cause"]]
+
+
+def _integral(race: Race, run: Any) -> tuple[float, bool]:
+    if run.wrong:
+        return run.time, False
+    trace = race.results.trace(run.key)
+    times, objectives, bounds = (
+        np.append(trace[column].to_numpy(), last)
+        for column, last in (("time", run.time_total), ("objective", run.objective), ("bound", run.bound))
+    )
+    integral = statistics.primal_dual_integral(np.minimum(times, run.time_total), objectives, bounds, run.time)
+    return integral, len(trace) > 1
+
+
+def _stacked(column: str, frames: Mapping[Any, pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(frames, names=[column]).reset_index(column).reset_index(drop=True) if frames else pd.DataFrame()

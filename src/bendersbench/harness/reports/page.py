@@ -1,0 +1,71 @@
+"""The report as one HTML page that needs no other file and no network."""
+
+import base64
+import math
+from collections.abc import Mapping
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from bendersbench.harness.reports import measures
+from bendersbench.harness.reports.formatting import NOTHING, number, plural, without_paths
+from bendersbench.harness.reports.race import Race
+from bendersbench.harness.reports.table import Cell, Column, Section, Table
+
+MOST_FAILURES = 500
+
+
+def to_html(race: Race, pictures: Mapping[str, bytes], **content: Any) -> str:
+    """`pictures` holds each figure as SVG. `content` is the findings, warnings, tables, charts and what is left out."""
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["spans"] = lambda columns: [(g, len(list(c))) for g, c in groupby(columns, lambda c: c.group)]
+    environment.filters["order"] = lambda cell: (
+        "" if cell.order is None or math.isnan(cell.order) else f"{cell.order:.6g}"
+    )
+    sizes = (len(race.methods), "method"), (len(race.instances), "instance"), (len(race.runs), "run")
+    return environment.get_template("index.html.jinja").render(
+        title=without_paths(", ".join(race.results.campaigns)),
+        scope=", ".join(plural(*size) for size in sizes),
+        pictures={name: base64.b64encode(svg).decode() for name, svg in pictures.items()},
+        failures=_failures(race),
+        machines=[
+            {k: without_paths(str(v)) for k, v in one.items() if v and k != "id"} for one in race.results.provenance
+        ],
+        campaigns={without_paths(name): without_paths(text) for name, text in race.results.campaigns.items() if text},
+        conditions=_conditions(race),
+        shift=f"{race.shift:g}",
+        baseline=race.baseline,
+        **content,
+    )
+
+
+def _failures(race: Race) -> Table:
+    data = measures.failures(race)
+    rows = [
+        [
+            *(Cell(text) for text in (run.instance, run.method, run.status.replace("_", " "))),
+            Cell(str(run.repeat), run.repeat),
+            Cell(number(run.time_total), run.time_total),
+            Cell(NOTHING if math.isnan(run.gap) else f"{number(100 * run.gap)}%", run.gap),
+            Cell(run.cause),
+        ]
+        for run in data.head(MOST_FAILURES).itertuples()
+    ]
+    columns = [Column(head, numeric=False) for head in ("Instance", "Method", "Status")]
+    columns += [*map(Column, ("Repeat", "Time (s)", "Gap")), Column("Cause", numeric=False)]
+    notes = [f"These are the first {MOST_FAILURES}; failures.csv has them all."] if len(data) > MOST_FAILURES else []
+    return Table(f"{plural(len(data), 'unsolved run')}.", notes, data, columns, [Section("", rows)])
+
+
+def _conditions(race: Race) -> dict[str, str]:
+    started, load = sorted(filter(None, race.runs["started"])), race.runs["load"].dropna()
+    conditions = {"first run": started[0], "last run": started[-1]} if started else {}
+    return conditions | ({"load average": f"{load.min():.2f} to {load.max():.2f}"} if len(load) else {})

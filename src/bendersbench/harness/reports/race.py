@@ -1,0 +1,111 @@
+"""Who ran on what and how it ended, with the repeats reduced. Every table and figure starts from here."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bendersbench.errors import InputError, unknown
+from bendersbench.harness.reports.formatting import without_paths
+from bendersbench.harness.store import Results
+
+STANDARD = "bd"
+ENUMERATION = "bd-e"
+
+
+class Block(NamedTuple):
+    """Methods that have all run on all of some instances, and so can be ranked there. `own` ran on no others."""
+
+    methods: list[str]
+    instances: list[str]
+    own: list[str]
+
+
+class Race:
+    """`outcomes` has a row for each instance and method that has run; `times` and `solved` are the same as matrices.
+
+    A missing run is NaN in `times` and is never charged. An unsolved one is charged its time limit, or `ceiling` if
+    it had none. The columns of `outcomes` other than `time` and `wrong` are those of the median repeat.
+    """
+
+    def __init__(self, results: Results, baseline: str | None = None, shift: float = 1.0) -> None:
+        if not (math.isfinite(shift) and shift >= 0):
+            raise InputError(f"the shift must be a number of seconds, 0 or more, not {shift:g}.")
+        if results.runs.empty:
+            raise InputError(f"none of the {len(results.planned)} planned runs has finished: there is no report yet.")
+        self.results, self.shift = results, shift
+        names = _published(list(results.planned["instance"].unique()))
+        runs = results.runs.assign(
+            instance=results.runs["instance"].map(names),
+            family=results.runs["family"].replace("", "other"),
+            time_limit=results.runs["time_limit"].replace(math.inf, math.nan),
+        )
+        self.ceiling = float(runs[["time_limit", "time_total"]].max().max())
+        self.runs = runs.assign(time=runs["time_total"].where(runs["solved"], runs["time_limit"].fillna(self.ceiling)))
+        self.planned = results.planned.assign(instance=results.planned["instance"].map(names))
+        self.instances: list[str] = list(runs["instance"].unique())
+        self.methods: list[str] = [name for name in results.planned["method"].unique() if name in set(runs["method"])]
+        self.outcomes = _median_repeats(self.runs)
+        self.times = self.matrix("time")
+        self.solved = self.matrix("solved").eq(True)
+        self.about = runs.groupby("instance", sort=False)[["family", "parameters", "points"]].first()
+        self.method_names: dict[str, str] = dict(zip(runs["method"], runs["method_name"], strict=True))
+        self.baseline = self._default_baseline() if baseline is None else baseline
+        if self.baseline not in self.methods:
+            raise unknown("baseline", self.baseline, self.methods)
+        self.main, *self.subsets = self._blocks()
+
+    def matrix(self, column: str) -> pd.DataFrame:
+        """A column of `outcomes`, with a row an instance and a column a method."""
+        return self.outcomes[column].unstack().reindex(index=self.instances, columns=self.methods)
+
+    def families(self) -> dict[str, list[str]]:
+        """The instances of each family."""
+        return {family: list(group.index) for family, group in self.about.groupby("family", sort=False)}
+
+    def complete(self, instances: Sequence[str], methods: Sequence[str]) -> list[str]:
+        """Those of `instances` on which all of `methods` have run."""
+        ran = self.times.loc[list(instances), list(methods)].notna().all(axis="columns")
+        return list(ran.index[ran])
+
+    def _default_baseline(self) -> str:
+        counts = self.planned.groupby("method")["instance"].nunique()
+        return max(self.methods, key=lambda m: (m == STANDARD, self.method_names[m] == STANDARD, counts[m]))
+
+    def _blocks(self) -> list[Block]:
+        """The widest block of two methods or more, then one for each smaller set that a method is planned on."""
+        planned = {method: frozenset(group) for method, group in self.planned.groupby("method")["instance"]}
+        sets = sorted(dict.fromkeys(planned[method] for method in self.methods), key=len, reverse=True)
+
+        def block(wanted: frozenset[str]) -> Block:
+            methods = [method for method in self.methods if planned[method] >= wanted]
+            instances = self.complete([name for name in self.instances if name in wanted], methods)
+            return Block(methods, instances, [method for method in methods if planned[method] == wanted])
+
+        blocks = [block(wanted) for wanted in sets]
+        main, *subsets = [b for b in blocks if len(b.methods) > 1] or [block(frozenset.intersection(*sets))]
+        return [main, *(subset for subset in subsets if subset.instances)]
+
+
+def _median_repeats(runs: pd.DataFrame) -> pd.DataFrame:
+    """With the unsolved sorted last, the upper median is solved just where more than half of the repeats are."""
+    pair = ["instance", "method"]
+    ordered = runs.sort_values(["solved", "time", "gap", "repeat"], ascending=[False, True, True, True])
+    groups = ordered.groupby(pair, sort=False)
+    middle = ordered[groups.cumcount() == groups["key"].transform("size") // 2].set_index(pair)
+    return middle.assign(
+        status=np.where(middle["wrong"], "wrong", middle["status"]),
+        time=groups["time"].median(),
+        wrong=groups["wrong"].any(),
+        repeats=groups.size(),
+        solved_repeats=groups["solved"].sum(),
+    ).sort_index()
+
+
+def _published(names: list[str]) -> dict[str, str]:
+    """Instance names without their absolute paths, numbered where that makes two alike."""
+    short = pd.Series([without_paths(name) for name in names], index=names)
+    copies = short.groupby(short).cumcount()
+    return {name: short[name] + (f" #{copies[name] + 1}" if copies[name] else "") for name in names}

@@ -1,0 +1,229 @@
+"""Lay the measures out as tables, each with the notes that it needs to be read alone."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import pandas as pd
+
+from bendersbench.harness.reports import measures
+from bendersbench.harness.reports.formatting import NOTHING, count, listing, number, plural, qualified
+from bendersbench.harness.reports.race import Race
+from bendersbench.harness.reports.statistics import FEWEST_FOR_INTERVAL, FEWEST_FOR_TEST
+from bendersbench.harness.reports.table import Cell, Column, Section, Table
+
+_UNSOLVED = {"memory_limit": "memory", "skipped": "skipped", "error": "error", "wrong": "wrong"}
+
+
+def make_tables(race: Race, caveats: list[str]) -> tuple[dict[str, Table], dict[str, str]]:
+    """The tables by name, and the reason for each that is left out. `caveats` go under every table."""
+    made = {
+        "summary": _overall(race),
+        "summary_by_family": _by_family(race),
+        "summary_by_difficulty": _by_difficulty(race),
+        "summary_by_subset": _by_subset(race),
+        "instances": _instances(race),
+        "primal_dual": _integrals(race),
+        "wilcoxon": _tests(race),
+    }
+    tables = {
+        name: table._replace(notes=table.notes + caveats) for name, table in made.items() if isinstance(table, Table)
+    }
+    return tables, {name: reason for name, reason in made.items() if isinstance(reason, str)}
+
+
+def _overall(race: Race) -> Table:
+    data = measures.summary(race, race.instances)
+    parts = [("" if on_all else "Run on fewer instances", rows) for on_all, rows in data.groupby("on_all", sort=False)]
+    caption = f"{plural(len(race.methods), 'method')} on {plural(len(race.instances), 'instance')}."
+    return _summary(race, caption, data, parts)
+
+
+def _by_family(race: Race) -> Table:
+    data, families = measures.by_family(race), race.families()
+    parts = _parts(data, "family", lambda family, _: f"{family}: {plural(len(families[family]), 'instance')}")
+    return _summary(race, "Results by family.", data, parts)
+
+
+def _by_difficulty(race: Race) -> Table | str:
+    data = measures.by_difficulty(race)
+    if data.empty:
+        return "no instance has been run by all the methods and solved by one"
+    parts = _parts(data, "bracket", lambda least, size: f"Slowest method takes {least:g} s or more: {size}")
+    return _summary(race, "Results by difficulty, on the instances that some method solved.", data, parts)
+
+
+def _by_subset(race: Race) -> Table | None:
+    if not race.subsets:
+        return None
+    data = measures.by_subset(race)
+    parts = _parts(data, "subset", lambda index, size: f"Subset {index}: {size}")
+    return _summary(race, "Results on each subset of the instances to which a method was confined.", data, parts)
+
+
+def _parts(data: pd.DataFrame, column: str, heading: Callable[[Any, str], str]) -> list[tuple[str, pd.DataFrame]]:
+    groups = data.groupby(column, sort=False)
+    return [(heading(value, plural(rows["instances"].max(), "instance")), rows) for value, rows in groups]
+
+
+def _summary(race: Race, caption: str, data: pd.DataFrame, parts: list[tuple[str, pd.DataFrame]]) -> Table:
+    columns = [
+        Column("Method", numeric=False),
+        *(Column(head, "All its instances") for head in ("Solved", "Time (s)", "Speed-up", "95% interval")),
+        *(Column(head, "Solved by all") for head in ("Count", "Time (s)", "Speed-up")),
+    ]
+    sections = [Section(heading, list(_summary_rows(rows))) for heading, rows in parts]
+    return Table(caption, _summary_notes(race, data), data, columns, sections)
+
+
+def _summary_rows(rows: pd.DataFrame) -> Iterable[list[Cell]]:
+    ranked = rows[rows["on_all"]]
+    for row in rows.itertuples():
+        rivalled = row.on_all and row.solved > 0 and len(ranked) > 1
+        best, best_common = (
+            rivalled and getattr(row, column) == ranked[column].min() for column in ("sgm_time", "sgm_time_common")
+        )
+        interval = f"[{number(row.speedup_low)}, {number(row.speedup_high)}]"
+        yield [
+            Cell(row.method + ("" if row.on_all else " *")),
+            Cell(f"{row.solved}/{row.instances}", row.solved),
+            Cell(number(row.sgm_time), row.sgm_time, best),
+            Cell(qualified(row.speedup, row.speedup_is), row.speedup),
+            Cell(NOTHING if math.isnan(row.speedup_low) else interval, row.speedup_low),
+            Cell(str(row.common), row.common),
+            Cell(number(row.sgm_time_common), row.sgm_time_common, best_common),
+            Cell(number(row.speedup_common), row.speedup_common),
+        ]
+
+
+def _summary_notes(race: Race, data: pd.DataFrame) -> list[str]:
+    rivals = data[data["method"] != race.baseline]
+    signs = set(data["speedup_is"])
+    notes = {
+        f"Times are shifted geometric means (shift {race.shift:g} s). {_charge(race)}": True,
+        f"Speed-ups are over {race.baseline}, with a bootstrap interval over instances.": len(rivals),
+        "≥ means at least: the baseline has unsolved runs.": "at least" in signs,
+        "≤ means at most: the method has unsolved runs.": "at most" in signs,
+        "† Both have unsolved runs, so the true ratio may lie on either side.": "undetermined" in signs,
+        "* Run on only some of the instances, so its times do not compare with the other rows'.": (
+            not data["on_all"].all()
+        ),
+        "A speed-up is over the instances that both the method and the baseline ran.": (
+            not data["on_all"].all() or (data["paired"] < data["instances"]).any()
+        ),
+        f"An interval needs {FEWEST_FOR_INTERVAL} instances.": (rivals["paired"] < FEWEST_FOR_INTERVAL).any(),
+    }
+    return [note for note, applies in notes.items() if applies]
+
+
+def _charge(race: Race) -> str:
+    limits = race.runs["time_limit"].unique()
+    if race.runs["solved"].all():
+        return "Every run was solved."
+    if len(limits) == 1 and not math.isnan(limits[0]):
+        return f"An unsolved run counts at the time limit, {limits[0]:g} s."
+    return "An unsolved run counts at its time limit."
+
+
+def _instances(race: Race) -> Table:
+    data = measures.by_instance(race)
+    outcomes = {(row.instance, row.method): row for row in data.itertuples()}
+    best = race.times.where(race.solved).min(axis="columns").where(race.times.count(axis="columns") > 1).to_dict()
+    sections = []
+    for family, names in race.families().items():
+        heading, labels = _factored(family, names)
+        rows = []
+        for name, label in zip(names, labels, strict=True):
+            points = race.about.at[name, "points"]
+            row = [Cell(label), Cell(NOTHING) if pd.isna(points) else Cell(count(points), math.log(points + 1))]
+            for method in race.methods:
+                row += _outcome(outcomes[name, method], best[name]) if (name, method) in outcomes else [Cell("")] * 3
+            rows.append(row)
+        sections.append(Section(heading, rows))
+    columns = [Column("Instance", numeric=False), Column("|X|")]
+    columns += [Column(head, method) for method in race.methods for head in ("Time", "Iter.", "Master")]
+    notes = {
+        "Time is in seconds, with the best of all methods in bold. Master is the master problem's share of it.": True,
+        "A time-out shows its final gap in parentheses, with a dash if it had no finite gap.": not data["solved"].all(),
+        "Each entry is the median of its repeats.": (data["repeats"] > 1).any(),
+        "! Some of the repeats were unsolved or wrong.": (data["solved_repeats"] < data["repeats"])[
+            data["solved"]
+        ].any(),
+        "A blank entry was not run.": len(data) < race.times.size,
+    }
+    return Table("Results by instance.", [note for note, applies in notes.items() if applies], data, columns, sections)
+
+
+def _factored(family: str, names: list[str]) -> tuple[str, list[str]]:
+    """A heading with the family and the settings that all its instances' names share, and what is left of each."""
+    shared = [w for w in names[0].split() if (w == family or "=" in w) and all(w in name.split() for name in names)]
+    labels = [" ".join(word for word in name.split() if word not in shared) for name in names]
+    if not all(labels):
+        return family, names
+    return " ".join([family, *(word for word in shared if word != family)]), labels
+
+
+def _outcome(row: Any, best: float) -> list[Cell]:
+    if row.solved:
+        time = Cell(number(row.time) + ("!" if row.solved_repeats < row.repeats else ""), row.time, row.time == best)
+    else:
+        gap = NOTHING if math.isnan(row.gap) else f"{number(100 * row.gap, digits=2)}%"
+        time = Cell(_UNSOLVED.get(row.status, f"({gap})"))
+    share = NOTHING if math.isnan(row.master_share) else f"{row.master_share:.0%}"
+    iterations = Cell(count(row.iterations), row.iterations) if row.iterations else Cell(NOTHING)
+    return [time, iterations, Cell(share, row.master_share)]
+
+
+def _integrals(race: Race) -> Table | str:
+    data = measures.integrals(race)
+    if data.empty:
+        return "no instance has been run by all the methods"
+    columns = [Column("Method", numeric=False), *map(Column, ("Mean (s)", "Shifted mean (s)", "Traced"))]
+    rows = [
+        [
+            Cell(row.method),
+            Cell(number(row.mean_integral), row.mean_integral),
+            Cell(number(row.sgm_integral), row.sgm_integral),
+            Cell(f"{row.traced}/{row.instances}", row.traced),
+        ]
+        for row in data.itertuples()
+    ]
+    notes = [
+        "The relative gap between the bounds, integrated until the run is solved or its time is up; less is better.",
+        f"The means are arithmetic and shifted geometric (shift {race.shift:g} s).",
+        "Traced counts the instances with bounds logged during the run. On the others the gap counts as 1 until the"
+        " run ends, which overstates the integral of a method that keeps its bounds to itself.",
+    ]
+    caption = f"The primal-dual integral on {plural(len(race.main.instances), 'instance')}."
+    return Table(caption, notes, data, columns, [Section("", rows)])
+
+
+def _tests(race: Race) -> Table | str:
+    data = measures.signed_rank_tests(race)
+    if data.empty:
+        return "there is only one method"
+    tested = data[data["left_out"] == ""]
+    if tested.empty:
+        return f"no two methods differ on {FEWEST_FOR_TEST} instances, and with fewer no p can fall below 0.05"
+    columns = [Column("Second method", numeric=False), *map(Column, ("Instances", "First faster", "Second faster"))]
+    columns += [Column("p"), Column("Holm p"), Column("Faster", numeric=False)]
+    sections = [
+        Section(f"First method: {first}", [_test_row(row) for row in rows.itertuples()])
+        for first, rows in tested.groupby("first", sort=False)
+    ]
+    notes = [
+        f"Two-sided tests on ln(time + {race.shift:g} s), over the instances that both methods ran. {_charge(race)}",
+        f"Holm's correction is over all {plural(len(tested), 'test')}; the faster is named at {measures.LEVEL:g}.",
+    ]
+    if pairs := [f"{row.first} against {row.second}" for row in data.itertuples() if row.left_out]:
+        notes.append(f"Left out, as they differ on fewer than {FEWEST_FOR_TEST} instances: {listing(pairs, 3)}.")
+    return Table("Wilcoxon signed-rank tests.", notes, data, columns, sections)
+
+
+def _test_row(row: Any) -> list[Cell]:
+    return [
+        Cell(row.second),
+        *(Cell(str(amount), amount) for amount in (row.instances, row.first_faster, row.second_faster)),
+        *(Cell(number(p, digits=2), p) for p in (row.p, row.p_holm)),
+        Cell({row.first: "first", row.second: "second"}.get(row.faster, NOTHING)),
+    ]
