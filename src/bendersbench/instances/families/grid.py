@@ -88,9 +88,14 @@ class Grid:
             return [f"The objective is that of the penalised model, and is unchecked: {error}"]
         if math.isclose(shed, objective, rel_tol=1e-6, abs_tol=1e-4):
             return []
+        advice = (
+            "Another attack may shed more: solve again with a larger penalty."
+            if shed > objective
+            else "That model cannot overstate the shed, so this is round-off: try a smaller penalty."
+        )
         return [
             f"Under exact DC power flow this attack sheds {shed:.8g} MW, but the objective, from the penalised model, "
-            f"is {objective:.8g} MW. Another attack may shed more: solve again with a larger penalty."
+            f"is {objective:.8g} MW. {advice}"
         ]
 
     def draw(self, axes: Any, x: Vector, recourse: Sequence[Vector]) -> None:
@@ -143,15 +148,15 @@ class Grid:
             row_lower=np.concatenate([self.load, np.zeros(branches), -self.limit[limited]]),
             row_upper=np.concatenate([self.load, np.zeros(branches), self.limit[limited]]),
             names=(
-                *(f"shed_{self.buses[i]}" for i in loads),
-                *(f"generate_{self.buses[i]}" for i in plants),
+                *(f"shed_{self.buses[i]}" for i in loads.tolist()),
+                *(f"generate_{self.buses[i]}" for i in plants.tolist()),
                 *(f"angle_{bus}" for bus in self.buses),
                 *(f"{part}_{label}" for part in ("forward", "backward", "over", "under") for label in labels),
             ),
             row_names=(
                 *(f"bus_{bus}" for bus in self.buses),
                 *(f"law_{label}" for label in labels),
-                *(f"limit_{labels[k]}" for k in limited),
+                *(f"limit_{labels[k]}" for k in limited.tolist()),
             ),
         )
 

@@ -9,6 +9,9 @@ The attack changes only the costs, so it enters only the right-hand side of the 
     max lo·π⁺ − hi·π⁻ − u·β   with  Mᵀ(π⁺ − π⁻) − β − G x ≤ f  (= f where y is free)  and  π⁺, π⁻, β ≥ 0,
 
 and the attacker maximises over x and the dual together. No product of variables is left, hence no big-M.
+
+A further bound on a dual variable is a further column for the operator. Even a valid one can weaken the Benders cuts:
+with node prices in [0, 1], a flow may wander off and be dumped, and each arc on its way looks worth attacking.
 """
 
 from collections import Counter
@@ -77,7 +80,8 @@ def dualise(operator: Operator) -> list[Scenario]:
     sign = -1.0 if operator.maximise else 1.0
     equation = operator.row_lower == operator.row_upper
     floors = np.flatnonzero(np.isfinite(operator.row_lower))
-    ceilings = np.flatnonzero(np.isfinite(operator.row_upper) & ~equation)
+    has_ceiling = np.isfinite(operator.row_upper) & ~equation
+    ceilings = np.flatnonzero(has_ceiling)
     capped = np.flatnonzero(np.isfinite(operator.uppers[0]))
 
     caps = sparse.eye_array(len(operator.free), format="csr")[capped]
@@ -88,9 +92,9 @@ def dualise(operator: Operator) -> list[Scenario]:
     lower[: len(floors)][equation[floors]] = -np.inf
     upper = np.full(matrix.shape[1], np.inf)
     names = (
-        *(f"{'price' if equation[i] else 'floor'}_{operator.row_names[i]}" for i in floors),
-        *(f"ceiling_{operator.row_names[i]}" for i in ceilings),
-        *(f"cap_{operator.names[j]}" for j in capped),
+        *(f"{'floor' if has_ceiling[i] else 'price'}_{operator.row_names[i]}" for i in floors.tolist()),
+        *(f"ceiling_{operator.row_names[i]}" for i in ceilings.tolist()),
+        *(f"cap_{operator.names[j]}" for j in capped.tolist()),
     )
 
     row_prices = np.concatenate([operator.row_lower[floors], -operator.row_upper[ceilings]])

@@ -47,18 +47,20 @@ class Network:
     positions: Vector | None = None
 
     def path_problem(self, budget: int, name: str) -> Problem:
-        """The operator sends one unit to the sinks; an attack adds the arc's delay to its length."""
+        """The operator sends one unit to the sinks; an attack adds the arc's delay to its length.
+
+        Sending more never pays, so the rows can be inequalities. Their prices, the distances, are then at least 0.
+        """
         arcs, labels, inner = self.usable_arcs(), self._labels(), self._inner_nodes()
         balance, arrival = self._conservation(arcs)
-        demand = np.append(np.zeros(len(inner)), 1.0)
         operator = Operator(
             costs=list(self.length[:, arcs]),
             effects=self._effects(arcs, self.delay[:, arcs]),
             uppers=[np.full(len(arcs), np.inf)],
             free=np.zeros(len(arcs), dtype=bool),
             matrix=sparse.vstack([balance, sparse.csr_array(arrival[np.newaxis])], format="csr"),
-            row_lower=demand,
-            row_upper=demand,
+            row_lower=np.append(np.zeros(len(inner)), 1.0),
+            row_upper=np.full(len(inner) + 1, np.inf),
             names=[f"travel_{labels[k]}" for k in arcs],
             row_names=[*(f"node_{self.nodes[i]}" for i in inner), "sink"],
         )

@@ -22,7 +22,10 @@ SMALLEST_REACTANCE = 1e-9
 
 _COLUMNS = {"bus": PD + 1, "gen": PMAX + 1, "branch": BR_STATUS + 1, "dcline": DC_STATUS + 1}
 _SIGNATURE = re.compile(r"^[ \t]*(?:function[ \t]+\[?mpc\]?|mpc\.(?:version|baseMVA|bus|gen|branch))[ \t]*=", re.M)
-_ASSIGNMENT = re.compile(r"(?:^|[;,])\s*mpc\.(bus|gen|branch|dcline)\s*(?:=\s*(\[)?|[({](?=.*=))")
+_TABLE = re.compile(r"\bmpc\.(bus|gen|branch|dcline)\b(\s*=\s*\[)?")
+_OTHER_TABLE = re.compile(r"\bmpc\.([\w.]+)\s*=\s*\[")
+_WHOLE_CASE = re.compile(r"\bmpc\s*(?:=|[,\]][^=]*=)")
+_NO_CODE = "MATLAB code, which is not run; load the case in MATPOWER and write it out with savecase"
 
 Row = tuple[int, list[str]]  # a line number, and the fields
 
@@ -120,16 +123,28 @@ def _tables(path: Path, text: str) -> dict[str, list[Row]]:
     """The tables that matter, each whole, rectangular, and not changed by later code."""
     tables: dict[str, list[Row]] = {}
     lines = _code(text)
+    unclosed = None  # a table that does not matter, but that a cut may have left open
     for line, code in lines:
-        while match := _ASSIGNMENT.search(code):
+        while match := _TABLE.search(code):
             name = match[1]
+            if not match[2] and code[match.end() :].strip() in ("", "="):
+                raise fault(path, line, f"the line ends at mpc.{name}, with no table; the file may be truncated")
             if name in tables or not match[2]:
-                cause = f"mpc.{name} is set or changed by MATLAB code, which is not run"
-                raise fault(path, line, f"{cause}; load the case in MATPOWER and write it out with savecase")
+                raise fault(path, line, f"mpc.{name} takes part in {_NO_CODE}")
             tables[name], line, code = _table(path, name, line, code[match.end() :], lines)
+        if tables and _WHOLE_CASE.search(code):
+            raise fault(path, line, f"the case is changed by {_NO_CODE}")
+        _, closed, code = code.rpartition("]")
+        if opened := _OTHER_TABLE.search(code):
+            unclosed = opened[1]
+        elif closed:
+            unclosed = None
+    last = text.rstrip().count("\n") + 1
+    if unclosed:
+        raise fault(path, last, f"the file ends inside mpc.{unclosed}; it is truncated")
     for name in ("bus", "gen", "branch"):
         if name not in tables:
-            raise fault(path, text.rstrip().count("\n") + 1, f"the file ends with no mpc.{name}; it may be truncated")
+            raise fault(path, last, f"the file ends with no mpc.{name}; it may be truncated")
     return tables
 
 
@@ -147,7 +162,7 @@ def _table(path: Path, name: str, line: int, code: str, lines: Iterator[tuple[in
             raise fault(path, line, f"the file ends inside mpc.{name}; it is truncated")
         line, code = following
     if rest.strip()[:1] not in ("", ";", ","):
-        raise fault(path, line, f"mpc.{name} is followed by {quoted(rest.strip())}, and MATLAB code is not run")
+        raise fault(path, line, f"mpc.{name} is followed by {quoted(rest.strip())}: {_NO_CODE}")
     if not rows and name in ("bus", "branch"):
         raise fault(path, line, f"mpc.{name} is empty")
     for at, fields in rows:

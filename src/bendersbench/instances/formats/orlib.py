@@ -18,7 +18,7 @@ from bendersbench.instances.formats.fields import LARGEST, fault, number, quoted
 from bendersbench.instances.problem import Problem
 
 _COMMENT = re.compile(r"#.*")
-_START = re.compile(r"(?:\s|#.*+)*+[0-9]++(?:\s|#.*+)++[0-9]++(?:\s|#.*+)*+(?:[-+.0-9]|capacity|\Z)", re.IGNORECASE)
+_START = re.compile(r"(?:\s|#.*+)*+[0-9]++(?:\s|#.*+)++[0-9]++(?:[\s#]|\Z)")
 
 
 @dataclass(frozen=True)
@@ -69,6 +69,7 @@ class OrLibrary:
             raise fault(path, line, cause)
         if text.endswith(row[-1][1]):
             _check_last_cost(path, lines, sites)
+        capacity = np.minimum(capacity, demand.sum())  # any more is a needless big-M on the site's binary
         return Market(capacity=capacity, opening_cost=opening_cost, shipping=shipping, demand=demand[np.newaxis])
 
     def _capacity(self, path: Path, site: int, line: int, field: str) -> float:
