@@ -1,0 +1,1 @@
+"""Instance files: one reader a format, and the writers."""

@@ -1,0 +1,282 @@
+"""LP files, in the dialect of CPLEX that Gurobi, SCIP, HiGHS, GLPK, Pyomo and PuLP also write."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import ClassVar
+
+from bendersbench.errors import InputError
+from bendersbench.instances.formats.highs_reader import Screened, read_decomposed
+from bendersbench.instances.formats.mps import row_bounds, spell
+from bendersbench.instances.formats.numerals import check_bounds, check_cost, check_entry, number
+from bendersbench.instances.formats.text import fault
+from bendersbench.instances.problem import Problem
+
+_KEYWORDS = {
+    "min": r"minimi[sz]e|minimum|min",
+    "max": r"maximi[sz]e|maximum|max",
+    "rows": r"subject\s+to|such\s+that|s\.t\.|st\.?",
+    "bounds": r"bounds?",
+    "unsupported": r"general\s+constraints?|gencons|lazy\s+constraints|user\s+cuts|pwlobj|pwl|sos[12]?",
+    "binary": r"binary|binaries|bin",
+    "general": r"generals?|gen|integers?",
+    "semi": r"semi-continuous|semi-integer|semis?",
+    "end": r"end",
+}
+_ANY_KEYWORD = "|".join(f"(?P<{section}>{words})" for section, words in _KEYWORDS.items())
+HEADER = re.compile(rf"\s*(?:{_ANY_KEYWORD})(?=\s|$)(?!\s*(?:[:<>=]|free\s*$))", re.IGNORECASE)
+_COMMENT = re.compile(r"\\\*.*?\*\\|\\.*")
+_TOKEN = re.compile(
+    r"""(?P<label>[^\s:<>=+\-\[][^\s:<>=+]*\s*:)
+      | (?P<indicator><?->)
+      | (?P<sign>[+-])
+      | (?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?(?![\d.,])|(?i:inf(?:inity)?)(?![^\s<>=+-]))
+      | (?P<relation><=|=<|>=|=>|[<>=])
+      | (?P<name>[^\s\d.,;:<>=+\-*^/\[\]()−≤≥](?:[^\s:<>=+\-*^\[\]]|\[[^\s\]]*\])*)
+      | (?P<other>\S+)""",
+    re.VERBOSE,
+)
+_START = re.compile(r"^[^\S\n]*[^\\\s].*", re.MULTILINE)
+_ROW_KINDS = {"<=": "L", ">=": "G", "=": "E"}
+_FLIPPED = {"<=": ">=", ">=": "<=", "=": "="}
+
+
+@dataclass
+class Lp:
+    """A mixed-binary linear model in LP format."""
+
+    title: ClassVar[str] = "LP"
+
+    @staticmethod
+    def recognises(text: str) -> bool:
+        start = _START.search(text)
+        header = HEADER.match(_COMMENT.sub(" ", start[0])) if start else None
+        return header is not None and header.lastgroup in ("min", "max")
+
+    def read(self, path: Path, text: str) -> Problem:
+        screen = _LpScreen(text)
+        try:
+            screened = screen.run()
+        except InputError as error:
+            raise fault(path, screen.line, str(error)) from None
+        return read_decomposed(path, screened)
+
+
+def _tokens(text: str) -> Iterator[tuple[str, str, int]]:
+    """Kind, text and line of each token. A keyword opens a section only at the start of a line."""
+    last = 1
+    for line_number, line in enumerate(text.split("\n"), 1):
+        line = _COMMENT.sub(" ", line) if "\\" in line else line
+        if not line.strip():
+            continue
+        last, header = line_number, HEADER.match(line)
+        if header:
+            yield "section", header[0].strip(), line_number
+        for token in _TOKEN.finditer(line, header.end() if header else 0):
+            yield token.lastgroup or "", token[0], line_number
+    while True:
+        yield "eof", "", last
+
+
+class _LpScreen:
+    """A recursive-descent check of the grammar. `kind` and `word` are the next token; `line` is the place to blame."""
+
+    def __init__(self, text: str) -> None:
+        self.tokens = _tokens(text)
+        self.kind, self.word, self.next_line = next(self.tokens)
+        self.line = self.next_line
+        self.screened = Screened(".lp")
+        self.place = "the objective"
+        self.rows: list[str] = []  # restated
+        self.bounds: tuple[dict[int, float], dict[int, float]] = ({}, {})
+        self.bound_lines: dict[int, int] = {}
+        self.binaries: set[int] = set()
+        self.unused: list[tuple[str, int]] = []
+
+    def run(self) -> Screened:
+        if self.kind != "section" or (sense := self._section()) not in ("min", "max"):
+            raise InputError("an LP file starts with Minimize or Maximize. The lp_solve dialect is not supported.")
+        self.screened.maximise = sense == "max"
+        if self.kind == "label":
+            self._take()
+        costs, constant = self._expression()
+        if self.kind != "section":
+            raise self._unexpected("+, - or Subject To")
+        for name, cost in costs.items():
+            check_cost(cost, name)
+        if not math.isfinite(constant):
+            raise InputError("the objective's constant is infinite.")
+        statements = {"rows": self._row, "bounds": self._bound, "binary": self._binary, "general": self._general}
+        while (section := self._section()) != "end":
+            if section in ("min", "max"):
+                raise InputError("this is a second objective; only one is supported.")
+            while self.kind != "section":
+                if self.kind == "eof":
+                    raise self._unexpected("End")
+                if section not in statements:
+                    what = "semicontinuous variables" if section == "semi" else "such sections"
+                    raise InputError(f"{self.place} holds '{self._take().rstrip(':')}': {what} are not supported.")
+                statements[section]()
+        if self.kind != "eof":
+            raise InputError(f"'{self._take()}' follows End, and would be ignored.")
+        self._restate(costs, constant)
+        return self.screened
+
+    def _take(self) -> str:
+        word, self.line = self.word, self.next_line
+        self.kind, self.word, self.next_line = next(self.tokens)
+        return word
+
+    def _section(self) -> str:
+        word = self._take()
+        header = HEADER.match(word)
+        assert header and header.lastgroup
+        if word in self.screened.columns and header.lastgroup != "end":
+            raise InputError(f"'{word}' is both a variable and the start of a section. Rename the variable.")
+        if header.lastgroup not in ("min", "max"):
+            self.place = f"section {word}"
+        return header.lastgroup
+
+    def _unexpected(self, wanted: str) -> InputError:
+        self.line = self.next_line
+        if self.kind == "eof":
+            return InputError("the file ends without End. Is it truncated?")
+        if self.kind == "indicator":
+            return InputError(f"{self.place} is an indicator row, which is not supported. Write it with a big M.")
+        if self.kind == "other" and self.word[0] in "[*^":
+            return InputError(f"{self.place} has a product or a quadratic term, which is not supported.")
+        return InputError(f"expected {wanted} in {self.place}, not '{self.word[:60]}'.")
+
+    def _sign(self) -> float:
+        sign = 1.0
+        while self.kind == "sign":
+            sign = -sign if self._take() == "-" else sign
+        return sign
+
+    def _number(self) -> float:
+        sign = self._sign()
+        if self.kind != "number":
+            raise self._unexpected("a number")
+        return sign * number(self._take())
+
+    def _relation(self) -> str:
+        if self.kind != "relation":
+            raise self._unexpected("+, -, <=, >= or =")
+        word = self._take()
+        return "<=" if "<" in word else ">=" if ">" in word else "="
+
+    def _expression(self) -> tuple[dict[str, float], float]:
+        """The coefficients by name, with repeats added up, and the constant."""
+        terms: dict[str, float] = {}
+        constant, columns = 0.0, self.screened.columns
+        more = self.kind in ("sign", "number", "name")
+        while more:
+            value = self._sign()
+            if self.kind == "number":
+                value *= number(self._take())
+            elif self.kind != "name":
+                raise self._unexpected("a number or a variable")
+            if self.kind == "name":
+                name = self._take()
+                if name not in columns:
+                    if name.lower() == "nan":
+                        raise InputError(f"{self.place} holds '{name}', which is not a number.")
+                    columns[name] = len(columns)
+                terms[name] = terms.get(name, 0.0) + value
+            else:
+                constant += value
+            more = self.kind == "sign"
+        return terms, constant
+
+    def _row(self) -> None:
+        name = self._take()[:-1].strip() if self.kind == "label" else f"R{len(self.rows) + 1}"
+        self.place = f"row '{name}'"
+        first_line, empty = self.next_line, self.kind == "relation"
+        terms, constant = self._expression()
+        relation = self._relation()
+        if terms or empty:
+            sides = [(relation, self._number())]
+        else:
+            sides = [(_FLIPPED[relation], constant)]
+            terms, constant = self._after_number()
+            if self.kind == "relation":
+                if self._relation() != relation or relation == "=":
+                    raise InputError(f"the two relations of {self.place} must both be <= or both be >=.")
+                sides.append((relation, self._number()))
+        if self.next_line == self.line and self.kind not in ("label", "eof"):
+            raise self._unexpected("only a number on the right-hand side")
+        self.line = first_line
+        for column, value in terms.items():
+            check_entry(value, column, name)
+        entries = [f"{value:+} c{self.screened.columns[column]}" for column, value in terms.items() if value]
+        if not math.isfinite(constant):
+            raise InputError(f"{self.place} has an infinite constant.")
+        for relation, side in sides:  # HiGHS reads no ranged row, and drops a constant on the left
+            check_bounds(*row_bounds(_ROW_KINDS[relation], side, None), self.place)
+            self.rows.append(f" r{len(self.rows)}: {' '.join(entries)} {relation} {spell(side - constant)}")
+            self.screened.row_names.append(name)
+            self.screened.entries += len(entries)
+
+    def _after_number(self) -> tuple[dict[str, float], float]:
+        """The expression of a row that starts with a number, as `2 <= x + y` does."""
+        if self.kind not in ("sign", "number", "name"):
+            raise self._unexpected("a number or a variable")
+        return self._expression()
+
+    def _column(self) -> int:
+        """The variable that a bound or a declaration names. One that is new here is in no row, and may be a typo."""
+        if self.kind != "name":
+            raise self._unexpected("a variable")
+        name, columns = self._take(), self.screened.columns
+        if name not in columns:
+            columns[name] = len(columns)
+            self.unused.append((name, self.line))
+        return columns[name]
+
+    def _bound(self) -> None:
+        sides = []
+        if self.kind != "name":
+            value = self._number()
+            sides.append((_FLIPPED[self._relation()], value))
+        name, column = self.word, self._column()
+        if not sides and self.word.lower() == "free":
+            self._take()
+            sides = [(">=", -math.inf), ("<=", math.inf)]
+        elif not sides or self.kind == "relation":
+            sides.append((self._relation(), self._number()))
+        for relation, value in sides:
+            for known, other in zip(self.bounds, ("<=", ">="), strict=True):
+                if relation != other:
+                    if math.isfinite(known.get(column, math.inf)) and known[column] != value:
+                        raise InputError(f"variable '{name}' gets the bound {value:g} after {known[column]:g}.")
+                    known[column] = value
+        self.bound_lines[column] = self.line
+
+    def _general(self) -> int:
+        column = self._column()
+        self.screened.integers[column] = self.line
+        return column
+
+    def _binary(self) -> None:
+        column = self._general()
+        self.binaries.add(column)
+        self.bound_lines.setdefault(column, self.line)
+
+    def _restate(self, costs: dict[str, float], constant: float) -> None:
+        lines, names = self.screened.lines, list(self.screened.columns)
+        lines += ["min", "cost:", *(f" {costs.get(name, 0.0):+} c{j}" for j, name in enumerate(names))]
+        lines += [f" {constant:+}", "st", *self.rows, "bounds"]
+        for column, self.line in self.bound_lines.items():
+            lower, upper = self.bounds[0].get(column, 0.0), self.bounds[1].get(column, math.inf)
+            if column in self.binaries:
+                lower, upper = max(lower, 0.0), min(upper, 1.0)
+            check_bounds(lower, upper, f"variable '{names[column]}'")
+            lines.append(f" {spell(lower)} <= c{column} <= {spell(upper)}")
+        lines.append("end")
+        for name, line in self.unused[:1]:
+            self.screened.notes.append(
+                f"'{name}' (line {line}) is in no row and not in the objective. Is it misspelt? "
+                f"Variables like that: {len(self.unused)}."
+            )

@@ -1,0 +1,46 @@
+"""Tell a file's format from its content, and read it."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from bendersbench.errors import InputError
+from bendersbench.instances.formats.lp import Lp
+from bendersbench.instances.formats.matpower import Matpower
+from bendersbench.instances.formats.mps import Mps
+from bendersbench.instances.formats.orlib import OrLibrary
+from bendersbench.instances.formats.text import ending, read_text
+from bendersbench.instances.formats.tntp import Tntp
+from bendersbench.instances.problem import Problem
+from bendersbench.parameters import configure
+
+# A reader is a dataclass of its parameters, with `title`, `recognises(text)` and `read(path, text)`.
+FORMATS: list[Any] = [Mps, Lp, Matpower, Tntp, OrLibrary]
+
+# Where the content is not recognised, the reader that the name suggests can say what is wrong with it.
+_BY_ENDING = {".mps": Mps, ".lp": Lp}
+
+
+def reader(path: Path) -> type:
+    """The class that reads `path`."""
+    return _reader(path, read_text(path))
+
+
+def read_problem(path: Path, parameters: Mapping[str, Any]) -> Problem:
+    text = read_text(path)
+    cls = _reader(path, text)
+    return configure(cls, parameters, f"the {cls.title} file {path}").read(path, text)
+
+
+def source_files(path: Path) -> list[Path]:
+    """Every file that makes up the instance at `path`, which comes first."""
+    return [path]
+
+
+def _reader(path: Path, text: str) -> Any:
+    cls = next((cls for cls in FORMATS if cls.recognises(text)), _BY_ENDING.get(ending(path)))
+    if cls is None:
+        start = text.lstrip()[:40].split("\n")[0]
+        titles = ", ".join(cls.title for cls in FORMATS)
+        raise InputError(f"{path} starts with '{start}', and is in none of the formats: {titles}.")
+    return cls
