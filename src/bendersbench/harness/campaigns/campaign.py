@@ -1,0 +1,288 @@
+"""Turn a campaign file into runs, each named by what it is, checking all of it on the way."""
+
+import glob
+import hashlib
+import json
+import math
+import os
+import random
+import sys
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from importlib import metadata
+from pathlib import Path
+from typing import Any, TypeVar
+
+from bendersbench.errors import InputError, unknown
+from bendersbench.harness import api, registry
+from bendersbench.harness.campaigns.document import Document, at, read_document, require_few, sweep, take, texts
+from bendersbench.harness.campaigns.records import Planned
+from bendersbench.harness.campaigns.task import Files, Task
+from bendersbench.instances.formats.recognise import reader, source_files
+from bendersbench.parameters import configure, settable
+from bendersbench.solvers.run import Settings
+
+
+@dataclass(frozen=True)
+class Campaign:
+    """`tasks` are in the file's order. `remarks` say what was left out."""
+
+    name: str
+    text: str
+    seed: int
+    tasks: list[Task]
+    remarks: list[str]
+
+    def shuffled(self) -> list[Task]:
+        """An order in which a drift in the machine's speed favours no method, and which ignores the file's order."""
+        tasks = sorted(self.tasks, key=lambda task: task.run.key)
+        random.Random(self.seed).shuffle(tasks)
+        return tasks
+
+
+@dataclass(frozen=True)
+class _Entry:
+    """One instance or one method. `given` is what the file sets, and `settings` that with the defaults filled in."""
+
+    key: str
+    label: str
+    name: str
+    given: dict[str, Any]
+    settings: dict[str, Any]
+    plugins: tuple[Files, ...]
+
+
+@dataclass(frozen=True)
+class _Instance(_Entry):
+    files: Files | None = None
+    optimum: float | None = None
+    methods: list[str] | None = None
+
+
+@dataclass(frozen=True)
+class _Method(_Entry):
+    threads: int = 1
+    aliases: set[str] = field(default_factory=set)
+
+
+E = TypeVar("E", _Instance, _Method)
+
+
+def read_campaign(campaign: str) -> Campaign:
+    """`campaign` is a TOML file, or the name of a built-in campaign."""
+    return _Planner(read_document(campaign)).plan()
+
+
+def try_instances(tasks: Iterable[Task]) -> None:
+    """Build the instances once, so that a bad file is refused now and not in the night. One seed stands for all."""
+    distinct = {repr((t.source, t.parameters | {"seed": 0})): t for t in tasks}
+    for task in distinct.values():
+        with at(f"instance {task.run.instance}"):
+            try:
+                api.build(task.source if isinstance(task.source, str) else task.source.paths[0], task.parameters)
+            except InputError:
+                raise
+            except Exception as error:
+                raise InputError(f"building it raised {type(error).__name__}: {error}") from None
+
+
+class _Planner:
+    def __init__(self, document: Document) -> None:
+        self._document = document
+        self._folder = document.path.parent
+        self._remarks: list[str] = []
+        self._declared: set[str] = set()
+        self._left_out: set[str] = set()
+        self._read: dict[Path, tuple[Any, Files]] = {}
+        self._packaged = {
+            kind: {entry.name for entry in metadata.entry_points(group=f"bendersbench.{kind}")}
+            for kind in ("methods", "families")
+        }
+        self._plugins: list[Files] = []
+        self._plugin_failed = False
+
+    def plan(self) -> Campaign:
+        document = self._document
+        methods: list[_Method] = []
+        instances: list[_Instance] = []
+        with at(str(document.path)):
+            self._load_plugins()
+            for number, table in enumerate(document.methods, start=1):
+                with at(f"[[methods]] table {number}"):
+                    methods += self._methods(dict(table))
+            for number, table in enumerate(document.instances, start=1):
+                with at(f"[[instances]] table {number}"):
+                    instances += self._instances(dict(table))
+            require_few(len(instances) * len(methods) * document.limits.repeats, "runs")
+            runs = self._tasks(self._labelled(instances, "instance"), self._labelled(methods, "method"))
+            tasks = list({task.run.key: task for task in runs}.values())
+            if not tasks:
+                raise InputError(" ".join(["nothing is left to run.", *self._remarks]))
+        return Campaign(document.path.stem, document.text, document.limits.seed, tasks, self._remarks)
+
+    def _load_plugins(self) -> None:
+        for name in self._document.plugins:
+            path = self._path(name)
+            if not path.is_file():
+                raise InputError(f"plugins: there is no file {path}.")
+            if registry.load_plugins([path]):
+                self._plugin_failed = True
+            else:
+                self._plugins.append(Files.of([path]))
+
+    def _methods(self, table: dict[str, Any]) -> Iterator[_Method]:
+        names, label = texts(table, "name"), take(table, "label", str, "text")
+        optional = take(table, "optional", bool, "true or false")
+        if not names:
+            raise InputError('it needs a name, such as name = "bd-e".')
+        threads = {"threads": table.pop("threads")} if "threads" in table else {}
+        options = (take(table, "options", dict, "a table") or {}) | table
+        self._declared |= {*names, label or names[0]}
+        for name in names:
+            known = name in registry.method_names()
+            if (optional and not registry.installed(name)) or (self._plugin_failed and not known):
+                reason = "it is not installed" if optional else "it is unknown, and a plug-in failed to import"
+                self._remarks.append(f"The method {name} is left out: {reason}.")
+                self._left_out |= {name, label or name}
+                continue
+            for given in sweep(options):
+                method = registry.method(name, given)
+                settings, plugins = _settings(method, given), self._origin("methods", name, method)
+                for chosen in sweep(threads):
+                    count = configure(Settings, {"threads": self._document.limits.threads} | chosen, name).threads
+                    key = _key(name, settings, count, [plugin.digest for plugin in plugins])
+                    stem = f"{label} {name}" if label and len(names) > 1 else label
+                    shown = _label(stem, name, given | chosen, options | threads)
+                    self._declared.add(shown)
+                    yield _Method(key, shown, name, given, settings, plugins, count, {name, shown, label or name})
+
+    def _instances(self, table: dict[str, Any]) -> Iterator[_Instance]:
+        sources, label = texts(table, "source"), take(table, "label", str, "text")
+        optimum, only = take(table, "optimum", (int, float), "a number"), texts(table, "methods")
+        if not sources:
+            raise InputError('it needs a source: a family, such as source = "facility-location", or a file.')
+        if optimum is not None and not math.isfinite(optimum):
+            raise InputError(f"optimum must be finite, not {optimum}.")
+        if only == []:
+            raise InputError("methods is an empty list, which leaves nothing to run.")
+        for name in only or []:
+            if name not in self._declared and name.split()[0] not in self._left_out:
+                raise unknown("method", name, self._declared)
+        parameters = (take(table, "parameters", dict, "a table") or {}) | table
+        found = [source for text in sources for source in self._sources(text)]
+        require_few(len(found) * sum(1 for _ in sweep(parameters)), "instances")
+        for source in found:
+            files = None
+            plugins: tuple[Files, ...] = ()
+            for given in sweep(parameters):
+                if isinstance(source, str):
+                    name = stem = source
+                    described = registry.family(source, given)
+                    plugins = self._origin("families", source, described)
+                else:
+                    if source not in self._read:
+                        self._read[source] = reader(source), Files.of(p.absolute() for p in source_files(source))
+                    cls, files = self._read[source]
+                    name, stem = cls.title, source.name
+                    described = configure(cls, given, f"the {name} file {source}")
+                settings = _settings(described, given)
+                key = _key(files.digest if files else name, settings, [plugin.digest for plugin in plugins])
+                shown = _label(f"{label} {stem}" if label and len(found) > 1 else label, stem, given, parameters)
+                yield _Instance(key, shown, name, given, settings, plugins, files, optimum, only)
+
+    def _sources(self, text: str) -> Sequence[str | Path]:
+        families = registry.family_names()
+        path = self._path(text)
+        if text in families:
+            return [text]
+        if path.exists():
+            return [path]
+        if any(character in text for character in "*?["):
+            matches = sorted(glob.glob(os.path.expanduser(text), root_dir=self._folder, recursive=True))
+            if files := [file for match in matches if (file := self._path(match)).is_file()]:
+                return files
+            raise InputError(f"no file matches '{text}' in {self._folder.absolute()}.")
+        if path.suffix or len(Path(text).parts) > 1:
+            raise InputError(f"there is no file {path}. A source is relative to the campaign file.")
+        if not self._plugin_failed:
+            raise unknown("family or file", text, families)
+        self._remarks.append(f"The family {text} is left out: it is unknown, and a plug-in failed to import.")
+        return []
+
+    def _path(self, text: str) -> Path:
+        return Path(os.path.abspath(self._folder / os.path.expanduser(text)))
+
+    def _origin(self, kind: str, name: str, made: object) -> tuple[Files, ...]:
+        """The plug-in file that defines `made`, or all that might. Its content is part of what a run is."""
+        cls = getattr(made, "master", None) or type(made)
+        file = getattr(sys.modules.get(getattr(cls, "__module__", "")), "__file__", None)
+        own = tuple(plugin for plugin in self._plugins if file == str(plugin.paths[0]))
+        return () if name in self._packaged[kind] else own or tuple(self._plugins)
+
+    def _labelled(self, entries: list[E], kind: str) -> list[E]:
+        """One label a key and one key a label. An entry that is listed again takes the label that it had first."""
+        first: dict[str, E] = {}
+        for entry in entries:
+            if (twin := first.setdefault(entry.key, entry)).label != entry.label:
+                self._remarks.append(f"The {kind} {entry.label} is the same as {twin.label}, and is run once.")
+        uses = Counter(entry.label for entry in first.values())
+        labels = {}
+        for key, entry in first.items():
+            files = entry.files if isinstance(entry, _Instance) and uses[entry.label] > 1 else None
+            by_name = files and entry.label.startswith(files.paths[0].name)
+            labels[key] = f"{files.paths[0].parent.name}/{entry.label}" if files and by_name else entry.label
+        for label, count in Counter(labels.values()).most_common(1):
+            if count > 1:
+                raise InputError(f"{count} different {kind}s are labelled '{label}': give each its own label.")
+        return [replace(entry, label=labels[entry.key]) for entry in entries]
+
+    def _tasks(self, instances: list[_Instance], methods: list[_Method]) -> Iterator[Task]:
+        limits = self._document.limits
+        optima: dict[str, float] = {}
+        for instance in instances:
+            if instance.optimum is not None and optima.setdefault(instance.key, instance.optimum) != instance.optimum:
+                raise InputError(f"the instance {instance.label} is given two different optima.")
+        for instance in instances:
+            for method in methods:
+                if instance.methods is not None and method.aliases.isdisjoint(instance.methods):
+                    continue
+                for repeat in range(limits.repeats):
+                    stops = limits.time_limit, limits.memory_limit, limits.gap, limits.abs_gap
+                    run = Planned(
+                        key=_key(instance.key, method.key, stops, repeat),
+                        instance=instance.label,
+                        method=method.label,
+                        repeat=repeat,
+                        instance_key=instance.key,
+                        family=instance.name,
+                        parameters=instance.settings,
+                        optimum=optima.get(instance.key),
+                        method_name=method.name,
+                        options=method.settings,
+                        threads=method.threads,
+                        time_limit=limits.time_limit,
+                        memory_limit=limits.memory_limit,
+                        gap_limit=limits.gap,
+                        abs_gap_limit=limits.abs_gap,
+                    )
+                    source = instance.files or instance.name
+                    yield Task(run, source, instance.given, method.given, instance.plugins + method.plugins)
+
+
+def _settings(made: object, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields of a configured dataclass that plain text can hold, so that writing out a default changes no key."""
+    values = {field.name: getattr(made, field.name) for field in settable(type(made))}
+    return dict(given) | {name: value for name, value in values.items() if isinstance(value, str | int | float)}
+
+
+def _key(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()[:20]
+
+
+def _label(label: str | None, name: str, given: Mapping[str, Any], table: Mapping[str, Any]) -> str:
+    """The name with every value given; or the user's own label, with only those that are swept."""
+    swept = {key for key, value in table.items() if isinstance(value, list) and len(value) > 1}
+    shown = {key: value for key, value in given.items() if not label or key in swept}
+    pairs = (f"{key}={str(value).lower() if isinstance(value, bool) else value}" for key, value in shown.items())
+    return " ".join([label or name, *pairs])

@@ -1,0 +1,195 @@
+"""Keep one worker process within its limits, and say what became of a run that it did not survive."""
+
+import contextlib
+import multiprocessing
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+
+import psutil
+
+from bendersbench.harness.campaigns import traces
+from bendersbench.harness.campaigns.gauge import Gauge, Phase
+from bendersbench.harness.campaigns.records import Record
+from bendersbench.harness.campaigns.task import Task
+from bendersbench.memory import format_bytes
+from bendersbench.solvers.run import Status, Step, relative_gap
+
+GRACE = 3.0  # seconds past its limit in which a method may still stop by itself
+OFF_CLOCK_LIMIT = 1800.0  # seconds, beyond the run's limit, for each of starting, building, preparing and verifying
+POLL = 0.025
+LOG_TAIL = 20_000  # bytes
+
+_ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+# Leads the worker's process group, and ends it when our end of the pipe closes, as it does even on kill -9.
+_WATCHDOG = ["/bin/sh", "-c", "read line; kill -s KILL -- -$$"]
+
+
+class Stopped(Exception):
+    """The campaign is ending, and the run is abandoned with no record."""
+
+
+class Supervisor:
+    """Starts a fresh interpreter, never a fork: HiGHS hangs in the child of a process that has used threads."""
+
+    def __init__(self, threads: int, cores: Sequence[int]) -> None:
+        self._connection, far_end = multiprocessing.Pipe()
+        self._log = tempfile.TemporaryFile("a+b", buffering=0)  # noqa: SIM115
+        self._watchdog = subprocess.Popen(
+            _WATCHDOG, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, process_group=0
+        )
+        with tempfile.TemporaryFile() as shared, far_end:
+            self._gauge = Gauge(shared.fileno())
+            descriptors = (far_end.fileno(), shared.fileno())
+            self._child = subprocess.Popen(
+                # -P keeps the working folder off the path, where a user's random.py would shadow the real one.
+                [sys.executable, "-P", "-u", "-m", "bendersbench.harness.campaigns.worker", *map(str, descriptors)],
+                stdin=subprocess.DEVNULL,
+                stdout=self._log,
+                stderr=self._log,
+                env=os.environ | dict.fromkeys(_ONE_THREAD, "1") | {"NUMBA_NUM_THREADS": str(threads)},
+                pass_fds=descriptors,
+                process_group=self._watchdog.pid,
+            )
+        if cores and hasattr(os, "sched_setaffinity"):
+            os.sched_setaffinity(self._child.pid, cores)
+        self._process = psutil.Process(self._child.pid)
+        self._descendants: list[psutil.Process] = []
+        self._next_census = 0.0
+
+    @property
+    def alive(self) -> bool:
+        return self._child.poll() is None
+
+    def run(self, task: Task, memory_limit: float, memory_free: float, stop: Callable[[], bool]) -> tuple[Record, str]:
+        """The run's record and its log. `memory_limit` holds on the clock, and `memory_free` off it."""
+        self._log.truncate(0)
+        self._gauge.reset()
+        self._steps: list[Step] = []
+        self._peak = 0
+        self._next_census = time.monotonic() + 0.5
+        with contextlib.suppress(OSError):  # a dead worker is found out below
+            self._connection.send((task, memory_limit))
+        record = self._watch(task, memory_limit, memory_free, stop)
+        record.peak_memory = max(record.peak_memory or 0, self._peak) or None
+        if record.status not in ("error", "skipped", "memory_limit") and (record.peak_memory or 0) > memory_limit:
+            record.status = "memory_limit"
+            record.cause = record.cause or f"it passed the memory limit of {format_bytes(memory_limit)}"
+        return record, self._log_tail()
+
+    def close(self) -> None:
+        if self._watchdog.returncode is None:  # not yet reaped, so the group's number is still ours
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.killpg(self._watchdog.pid, signal.SIGKILL)
+            self._child.kill()
+            self._watchdog.communicate()
+            self._child.wait()
+            self._connection.close()
+
+    def __del__(self) -> None:
+        if log := getattr(self, "_log", None):
+            log.close()
+
+    def _watch(self, task: Task, memory_limit: float, memory_free: float, stop: Callable[[], bool]) -> Record:
+        time_limit = float("inf") if task.run.time_limit is None else task.run.time_limit
+        while not self._connection.poll(POLL) and self.alive:
+            if stop():
+                raise Stopped
+            resident = self._resident()
+            phase, seconds = self._gauge.phase()
+            self._sample()
+            if phase is Phase.SOLVING:
+                self._peak = max(self._peak, resident)
+                if resident > memory_limit:
+                    return self._end(
+                        task, "memory_limit", f"killed at the memory limit of {format_bytes(memory_limit)}"
+                    )
+                if seconds > time_limit + GRACE:
+                    return self._end(
+                        task, "time_limit", f"killed: still running {GRACE:g} s after its limit", hung=True
+                    )
+            elif resident > memory_free:
+                return self._end(task, "error", f"killed: took all {format_bytes(memory_free)} of the free memory")
+            elif seconds > OFF_CLOCK_LIMIT + (task.run.time_limit or 0):
+                return self._end(task, "error", f"killed: not done after {seconds:.0f} s", hung=True)
+        with contextlib.suppress(EOFError, OSError):
+            if self._connection.poll():
+                record, clean = self._connection.recv()
+                if not clean or record.status in ("error", "memory_limit"):
+                    self.close()
+                return record
+        return self._died(task, stop)
+
+    def _died(self, task: Task, stop: Callable[[], bool]) -> Record:
+        record = self._remains(task, "error")
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._child.wait(5)
+        self.close()
+        code = self._child.returncode
+        if -code in (signal.SIGTERM, signal.SIGKILL):
+            time.sleep(1)  # a batch system ends a job's processes one by one: if we are next, the run is not to blame
+            if stop():
+                raise Stopped
+        if code >= 0:
+            record.cause += f"the worker exited with status {code}"
+        else:
+            record.cause += f"the worker died of signal {-code} ({signal.strsignal(-code)})"
+            record.cause += ", perhaps for want of memory" if -code == signal.SIGKILL else ""
+        return record
+
+    def _end(self, task: Task, status: Status, cause: str, hung: bool = False) -> Record:
+        record = self._remains(task, status)
+        record.cause += cause
+        if hung:
+            self._child.send_signal(signal.SIGUSR1)  # it writes its stack to the log
+            time.sleep(0.1)
+        self.close()
+        return record
+
+    def _remains(self, task: Task, status: Status) -> Record:
+        """What the gauge still tells of a run with no result. Its cause is the phase, for the caller to complete."""
+        phase, seconds = self._gauge.phase()
+        record = Record(key=task.run.key, status=status)
+        record.maximise, record.relaxed = self._gauge.description()
+        if latest := self._sample():
+            step, record.time_master, record.time_subproblem = latest
+            record.objective, record.bound, record.iterations = step.objective, step.bound, step.iteration
+            record.gap, record.time_total = relative_gap(step.objective, step.bound), step.time
+            record.trace = traces.pack(self._steps)
+        if phase is Phase.SOLVING:
+            record.time_total = seconds
+        else:
+            record.cause = f"while {phase.name.lower()}: "
+        return record
+
+    def _sample(self) -> tuple[Step, float, float] | None:
+        latest = self._gauge.latest()
+        if latest and self._steps[-1:] != [latest[0]]:
+            if len(self._steps) > 10_000:
+                del self._steps[1::2]
+            self._steps.append(latest[0])
+        return latest
+
+    def _resident(self) -> int:
+        """The memory of the worker and of any solver that it has started."""
+        if time.monotonic() >= self._next_census:
+            self._next_census = time.monotonic() + 1
+            with contextlib.suppress(psutil.Error):
+                self._descendants = self._process.children(recursive=True)
+            if os.fstat(self._log.fileno()).st_size > 100 * LOG_TAIL:  # endless printing must not fill the disk
+                tail = self._log_tail()
+                self._log.truncate(0)
+                self._log.write(tail.encode())
+        total = 0
+        for process in (self._process, *self._descendants):
+            with contextlib.suppress(psutil.Error):
+                total += process.memory_info().rss
+        return total
+
+    def _log_tail(self) -> str:
+        start = max(0, os.fstat(self._log.fileno()).st_size - LOG_TAIL)
+        return ("[...]\n" if start else "") + os.pread(self._log.fileno(), LOG_TAIL, start).decode(errors="replace")

@@ -1,0 +1,202 @@
+"""The process that does runs, one after another, for a supervisor that may kill it at any moment."""
+
+import contextlib
+import copy
+import faulthandler
+import gc
+import os
+import signal
+import sys
+import threading
+import traceback
+import typing
+from collections.abc import Callable
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+import psutil
+
+from bendersbench.errors import InputError, Unsuitable
+from bendersbench.harness import api, registry
+from bendersbench.harness.campaigns import traces
+from bendersbench.harness.campaigns.gauge import Gauge, Phase
+from bendersbench.harness.campaigns.records import Record
+from bendersbench.harness.campaigns.task import Files, Task
+from bendersbench.harness.campaigns.verification import verify
+from bendersbench.instances.problem import Problem
+from bendersbench.solvers.protocols import Method
+from bendersbench.solvers.run import Result, Run, Settings, Status
+
+MOST_LEFTOVER = 100e6  # bytes that earlier runs may leave behind, and so add to the next one's peak
+_MOST_POINTS = 10**4000  # Python will not write a longer integer as text
+
+
+class Watched:
+    """A method that shows on the gauge when its clock runs, and whose exceptions become a status."""
+
+    def __init__(self, method: Method, gauge: Gauge) -> None:
+        self._method = method
+        self._gauge = gauge
+        self.cause = ""
+        self.failure: BaseException | None = None
+
+    def solve(self, problem: Problem, run: Run) -> Status:
+        self._gauge.enter(Phase.SOLVING)
+        try:
+            status = self._method.solve(problem, run)
+        except Unsuitable as refusal:
+            status, self.cause = "skipped", str(refusal)
+        except MemoryError:
+            status, self.cause = "memory_limit", "an allocation failed"
+        except Exception as error:
+            status, self.cause, self.failure = "error", _cause(error), error
+        self._gauge.enter(Phase.VERIFYING)
+        if status not in typing.get_args(Status):
+            status, self.cause = "error", f"the method returned {status!r}, which is not a status"
+        return status
+
+
+class Worker:
+    def __init__(self, gauge: Gauge) -> None:
+        self._gauge = gauge
+        self._process = psutil.Process()
+        self._plugins: set[Files] = set()
+        self._prepared: set[str] = set()
+        self._built: tuple[str, Problem] | None = None
+        self._leftover = 0
+
+    def attempt(self, task: Task, memory_limit: float) -> Record:
+        try:
+            return self._run(task, memory_limit)
+        except Unsuitable as refusal:
+            return Record(key=task.run.key, status="skipped", cause=str(refusal))
+        except Exception as error:
+            traceback.print_exc()
+            phase = self._gauge.phase()[0].name.lower()
+            return Record(key=task.run.key, status="error", cause=f"while {phase}: {_cause(error)}")
+
+    def is_clean(self) -> bool:
+        """Whether the runs so far have left nothing behind that would weigh on the next."""
+        with contextlib.suppress(ChildProcessError):
+            while os.waitpid(-1, os.WNOHANG)[0]:
+                pass
+            return False
+        return threading.active_count() == 1 and self._leftover <= MOST_LEFTOVER
+
+    def _run(self, task: Task, memory_limit: float) -> Record:
+        run = task.run
+        self._load(task.plugins)
+        self._gauge.enter(Phase.BUILDING)
+        problem = self._build(task)
+        self._gauge.describe(problem.maximise, problem.relaxed)
+        self._gauge.enter(Phase.PREPARING)
+        method = registry.method(run.method_name, task.options)
+        self._prepare(run.method, getattr(method, "prepare", None))
+        settings = Settings(run.gap_limit, run.abs_gap_limit, run.time_limit, memory_limit, run.threads)
+        resident = self._process.memory_info().rss
+        result, record = self._measure(task, problem, method, settings)
+        del method
+        finding = verify(problem, result, run)
+        record.verified, record.wrong = finding.value, bool(finding.fault)
+        record.cause = finding.fault or record.cause
+        record.notes += [finding.note] if finding.note else []
+        gc.collect()
+        self._leftover += self._process.memory_info().rss - resident
+        return record
+
+    def _measure(self, task: Task, problem: Problem, method: Method, settings: Settings) -> tuple[Result, Record]:
+        # The method gets a copy, so it can neither alter what it is checked against nor leave work for a later run.
+        own = copy.deepcopy(problem, {id(problem.meaning): problem.meaning})
+        watched = Watched(method, self._gauge)
+        load = round(os.getloadavg()[0], 2)
+        peak_memory = _start_peak_memory()
+        result = api.execute(own, watched, settings, self._gauge.show)
+        peak = peak_memory()
+        if watched.failure:
+            traceback.print_exception(watched.failure)
+        return result, Record(
+            key=task.run.key,
+            status=result.status,
+            objective=result.objective,
+            bound=result.bound,
+            gap=result.gap,
+            chosen=result.chosen,
+            points=int(result.points) if result.points is not None and result.points < _MOST_POINTS else None,
+            iterations=int(result.iterations),
+            lp_solves=int(result.lp_solves),
+            time_total=round(result.time_total, 7),
+            time_master=round(result.time_master, 7),
+            time_subproblem=round(result.time_subproblem, 7),
+            maximise=bool(problem.maximise),
+            relaxed=bool(problem.relaxed),
+            notes=[str(note) for note in result.notes],
+            cause=watched.cause,
+            peak_memory=peak,
+            load=load,
+            trace=traces.pack(result.steps),
+        )
+
+    def _load(self, plugins: tuple[Files, ...]) -> None:
+        for plugin in plugins:
+            if plugin not in self._plugins:
+                _require_intact(plugin)
+                for message in registry.load_plugins([plugin.paths[0]]):
+                    raise InputError(message)
+                self._plugins.add(plugin)
+
+    def _build(self, task: Task) -> Problem:
+        if self._built is None or self._built[0] != task.run.instance_key:
+            self._built = None
+            source = task.source if isinstance(task.source, str) else _require_intact(task.source)
+            self._built = task.run.instance_key, api.build(source, task.parameters)
+        return self._built[1]
+
+    def _prepare(self, label: str, prepare: Callable[[], None] | None) -> None:
+        if prepare:
+            prepare()
+        if label not in self._prepared:
+            self._prepared.add(label)
+            gc.collect()
+            gc.freeze()  # or one run would pay for a collection that walks what another imported
+
+
+def _require_intact(files: Files) -> Path:
+    if not files.intact():
+        raise InputError(f"{files.paths[0].name} has changed since the campaign began: run the command again.")
+    return files.paths[0]
+
+
+def _start_peak_memory() -> Callable[[], int | None]:
+    """A function that gives the most memory resident from now on, where the system keeps track of that."""
+
+    def peak() -> int | None:
+        lines = Path("/proc/self/status").read_bytes().splitlines()
+        return next((1024 * int(line.split()[1]) for line in lines if line.startswith(b"VmHWM:")), None)
+
+    try:
+        Path("/proc/self/clear_refs").write_text("5")
+    except OSError:
+        return lambda: None
+    return peak
+
+
+def _cause(error: BaseException) -> str:
+    return (str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}")[:1000]
+
+
+def serve(connection: Connection, gauge: Gauge) -> None:
+    faulthandler.enable()
+    faulthandler.register(signal.SIGUSR1)  # the supervisor asks where a hung run is
+    with contextlib.suppress(OSError):  # when the machine runs out of memory, lose this run and not the campaign
+        Path("/proc/self/oom_score_adj").write_text("1000")
+    worker = Worker(gauge)
+    with contextlib.suppress(EOFError):
+        while True:
+            record = worker.attempt(*connection.recv())
+            connection.send((record, worker.is_clean()))
+
+
+if __name__ == "__main__":
+    channel, shared = map(int, sys.argv[1:])
+    os.set_inheritable(channel, False)
+    serve(Connection(channel), Gauge(shared))
