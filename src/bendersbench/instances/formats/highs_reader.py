@@ -43,9 +43,8 @@ def read_flat(path: Path, screened: Screened) -> FlatModel:
         plain = Path(folder, "model" + screened.ending)
         plain.write_text("\n".join(screened.lines) + "\n", encoding="ascii")
         status = highs.readModel(str(plain))
-    highs.ensureColwise()
     lp = highs.getLp()
-    entries = lp.a_matrix_
+    entries = lp.a_matrix_  # HiGHS stores a model that it has read by column
     values = np.array(entries.value_, dtype=float)
     shape = (len(screened.row_names), len(screened.columns))
     if status == highspy.HighsStatus.kError or (lp.num_row_, lp.num_col_, len(values)) != (*shape, screened.entries):

@@ -34,7 +34,7 @@ _TOKEN = re.compile(
       | (?P<sign>[+-])
       | (?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?(?![\d.,])|(?i:inf(?:inity)?)(?![^\s<>=+-]))
       | (?P<relation><=|=<|>=|=>|[<>=])
-      | (?P<name>[^\s\d.,;:<>=+\-*^/\[\]()−≤≥](?:[^\s:<>=+\-*^\[\]]|\[[^\s\]]*\])*)
+      | (?P<name>[^\s\d.,;:<>=+\-*^/\[\]()\u2010-\u2015−](?:[^\s:<>=+\-*^\[\]\u2010-\u2015−]|\[[^\s\]]*\])*)
       | (?P<other>\S+)""",
     re.VERBOSE,
 )
@@ -268,7 +268,8 @@ class _LpScreen:
         lines, names = self.screened.lines, list(self.screened.columns)
         lines += ["min", "cost:", *(f" {costs.get(name, 0.0):+} c{j}" for j, name in enumerate(names))]
         lines += [f" {constant:+}", "st", *self.rows, "bounds"]
-        for column, self.line in self.bound_lines.items():
+        for column, line in self.bound_lines.items():
+            self.line = line
             lower, upper = self.bounds[0].get(column, 0.0), self.bounds[1].get(column, math.inf)
             if column in self.binaries:
                 lower, upper = max(lower, 0.0), min(upper, 1.0)

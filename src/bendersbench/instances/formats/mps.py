@@ -272,7 +272,8 @@ class MpsScreen:
         lines += ["COLUMNS", *self._column_lines, "RHS", f" b cost {self.sides.get(self.objective, 0.0)!r}"]
         lines += [f" b r{self.rows[row]} {spell(value)}" for row, value in self.sides.items() if row in self.rows]
         lines += ["RANGES", *(f" b r{self.rows[row]} {spell(value)}" for row, value in self.ranges.items()), "BOUNDS"]
-        for column, self.line in self._bound_lines.items():
+        for column, line in self._bound_lines.items():
+            self.line = line
             lower, upper = self._bounds[0].get(column, 0.0), self._bounds[1].get(column, math.inf)
             check_bounds(lower, upper, f"variable '{names[column]}'")
             lines += [f" LO b c{column} {spell(lower)}", f" UP b c{column} {spell(upper)}"]

@@ -9,16 +9,18 @@ from bendersbench.instances.formats.lp import Lp
 from bendersbench.instances.formats.matpower import Matpower
 from bendersbench.instances.formats.mps import Mps
 from bendersbench.instances.formats.orlib import OrLibrary
+from bendersbench.instances.formats.pyomo_file import PyomoFile, local_modules
+from bendersbench.instances.formats.smps import Smps, is_core, triple
 from bendersbench.instances.formats.text import ending, read_text
 from bendersbench.instances.formats.tntp import Tntp
 from bendersbench.instances.problem import Problem
 from bendersbench.parameters import configure
 
 # A reader is a dataclass of its parameters, with `title`, `recognises(text)` and `read(path, text)`.
-FORMATS: list[Any] = [Mps, Lp, Matpower, Tntp, OrLibrary]
+FORMATS: list[Any] = [Mps, Lp, Smps, PyomoFile, Matpower, Tntp, OrLibrary]
 
 # Where the content is not recognised, the reader that the name suggests can say what is wrong with it.
-_BY_ENDING = {".mps": Mps, ".lp": Lp}
+_BY_ENDING = {".mps": Mps, ".lp": Lp} | dict.fromkeys((".smps", ".cor", ".tim", ".sto"), Smps)
 
 
 def reader(path: Path) -> type:
@@ -29,18 +31,26 @@ def reader(path: Path) -> type:
 def read_problem(path: Path, parameters: Mapping[str, Any]) -> Problem:
     text = read_text(path)
     cls = _reader(path, text)
+    if cls is PyomoFile:  # its parameters are those of the function in the file
+        return PyomoFile().read(path, text, parameters)
     return configure(cls, parameters, f"the {cls.title} file {path}").read(path, text)
 
 
 def source_files(path: Path) -> list[Path]:
     """Every file that makes up the instance at `path`, which comes first."""
-    return [path]
+    text = read_text(path)
+    cls = _reader(path, text)
+    if cls is Smps:
+        return list(dict.fromkeys([path, *triple(path, text)]))
+    return local_modules(path) if cls is PyomoFile else [path]
 
 
 def _reader(path: Path, text: str) -> Any:
+    if path.suffix.lower() == ".py":
+        return PyomoFile
     cls = next((cls for cls in FORMATS if cls.recognises(text)), _BY_ENDING.get(ending(path)))
     if cls is None:
         start = text.lstrip()[:40].split("\n")[0]
         titles = ", ".join(cls.title for cls in FORMATS)
         raise InputError(f"{path} starts with '{start}', and is in none of the formats: {titles}.")
-    return cls
+    return Smps if cls is Mps and is_core(path) else cls

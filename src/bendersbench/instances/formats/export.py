@@ -1,0 +1,52 @@
+"""Write a problem as MPS, LP or SMPS."""
+
+import contextlib
+import gzip
+import io
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from bendersbench.errors import InputError
+from bendersbench.instances.formats.export_flat import flatten, lp_lines, mps_lines
+from bendersbench.instances.formats.export_smps import smps_lines
+from bendersbench.instances.formats.text import ending, stem
+from bendersbench.instances.problem import Problem
+
+
+def write_problem(problem: Problem, path: Path) -> list[Path]:
+    """Write the format that the ending of `path` names, and return the files. None is replaced until all are whole."""
+    kind = ending(path)
+    if kind in (".mps", ".lp"):
+        files = {path: (mps_lines if kind == ".mps" else lp_lines)(flatten(problem), problem.name)}
+    elif kind == ".smps":
+        zipped = ".gz" if path.suffix.lower() == ".gz" else ""
+        parts = {path.with_name(stem(path) + end + zipped): lines for end, lines in smps_lines(problem).items()}
+        names = [f"./{part.name}" if part.name[0] in "* " else part.name for part in parts]
+        files = {path: iter(names), **parts}
+    else:
+        raise InputError(f"{path}: the name must end in .mps, .lp or .smps, or in one of those and .gz.")
+    drafts = {file: file.with_name(f".{file.name}.{os.getpid()}.part") for file in files}
+    try:
+        for file, lines in files.items():
+            if file.is_dir():
+                raise InputError(f"{file} is a folder, not a file.")
+            _write(drafts[file], lines, zipped=file.suffix.lower() == ".gz")
+        for file in reversed(files):
+            drafts[file].replace(file)
+    except OSError as error:
+        cause = error.strerror if os.path.isdir(path.parent) else f"the folder {path.parent} does not exist"
+        raise InputError(f"{path} cannot be written: {cause}.") from None
+    finally:
+        for draft in drafts.values():
+            with contextlib.suppress(OSError):
+                draft.unlink()
+    return list(files)
+
+
+def _write(path: Path, lines: Iterable[str], zipped: bool) -> None:
+    with path.open("wb") as raw:
+        # With no name and no time in the gzip header, one problem always gives the same bytes.
+        stream = gzip.GzipFile("", "wb", 6, raw, mtime=0) if zipped else raw
+        with io.TextIOWrapper(stream, encoding="utf-8", newline="\n") as text:
+            text.writelines(line + "\n" for line in lines)

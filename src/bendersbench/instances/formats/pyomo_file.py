@@ -1,0 +1,142 @@
+"""A Python file that builds a Pyomo model."""
+
+import ast
+import contextlib
+import dataclasses
+import importlib
+import inspect
+import os
+import sys
+import traceback
+import types
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar
+
+from bendersbench.errors import InputError
+from bendersbench.instances.formats.pyomo_model import from_pyomo, from_pyomo_scenarios
+from bendersbench.instances.formats.text import fault, read_text, stem
+from bendersbench.instances.problem import Problem
+from bendersbench.parameters import configure
+
+_BUILDERS = ("build", "build_model", "create_model")
+_SCALARS = {kind.__name__: kind for kind in (bool, int, float, str)}
+
+
+@dataclass
+class PyomoFile:
+    """A `.py` file with a function `build`, which gets the parameters, or with `model`, or with `models`."""
+
+    title: ClassVar[str] = "Pyomo"
+
+    @staticmethod
+    def recognises(text: str) -> bool:
+        """Never: reading this format runs the file, so only the ending `.py` may ask for it."""
+        return False
+
+    def read(self, path: Path, text: str, arguments: Mapping[str, Any] | None = None) -> Problem:
+        with _running(path):
+            module = sys.modules["bendersbench_model"] = types.ModuleType("bendersbench_model")
+            module.__file__ = str(path)
+            exec(compile(text, str(path), "exec", dont_inherit=True), vars(module))
+            found = self._find(path, vars(module), arguments or {})
+        try:
+            return dataclasses.replace(_problem(found), name=stem(path))
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+    def _find(self, path: Path, namespace: dict[str, Any], arguments: Mapping[str, Any]) -> Any:
+        from pyomo.core import Model
+
+        place = f"the Pyomo file {path}"
+        builders = [namespace[name] for name in _BUILDERS if inspect.isfunction(namespace.get(name))]
+        if builders and (arguments or not ("model" in namespace or "models" in namespace)):
+            return builders[0](**_arguments(builders[0], arguments, place))
+        _arguments(lambda: None, arguments, f"{place}, which has no function build()")
+        if "models" in namespace:
+            return namespace["models"], namespace.get("probabilities")
+        models = {id(value): name for name, value in namespace.items() if isinstance(value, Model)}
+        concrete = [name for name in models.values() if namespace[name].is_constructed()]
+        if "model" in concrete or len(concrete) == 1:
+            return namespace["model" if "model" in concrete else concrete[0]]
+        if "model" in namespace:
+            return namespace["model"]
+        raise InputError(f"{path} must define a function build(), a Pyomo model named model, or a list named models.")
+
+
+def local_modules(path: Path) -> list[Path]:
+    """`path`, and the Python files beside it that it imports, directly or not."""
+    files = [path]
+    for file in files:
+        with contextlib.suppress(SyntaxError, InputError):  # running the file reports these
+            for node in ast.walk(ast.parse(read_text(file))):
+                names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+                names += [node.module] if isinstance(node, ast.ImportFrom) and node.module else []
+                for name in names:
+                    top = path.parent / name.partition(".")[0]
+                    package = sorted(top.rglob("*.py")) if (top / "__init__.py").is_file() else []
+                    files += [f for f in (top.with_suffix(".py"), *package) if f.is_file() and f not in files]
+    return files
+
+
+def _problem(found: Any) -> Problem:
+    if isinstance(found, Problem):
+        return found
+    if isinstance(found, tuple) and len(found) == 2 and isinstance(found[0], list | tuple | dict):
+        return from_pyomo_scenarios(*found)
+    return from_pyomo_scenarios(found) if isinstance(found, list | tuple | dict) else from_pyomo(found)
+
+
+def _arguments(builder: Callable[..., Any], given: Mapping[str, Any], place: str) -> dict[str, Any]:
+    """`given`, checked against the builder's signature. Text gets the type of the annotation, or of the default."""
+    parameters = inspect.signature(builder).parameters.values()
+    named = [p for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
+    hints = {p.name: _hint(p) for p in named}
+    fields = [(p.name, hints[p.name], field() if p.default is p.empty else field(default=None)) for p in named]
+    if any(p.kind is p.VAR_KEYWORD for p in parameters):
+        fields += [(name, Any, field()) for name in given if name not in hints and name.isidentifier()]
+    values = {name: _literal(value) if hints.get(name, Any) is Any else value for name, value in given.items()}
+    checked: Any = configure(dataclasses.make_dataclass("Arguments", fields, kw_only=True), values, place)
+    return {name: getattr(checked, name) for name in given}
+
+
+def _hint(parameter: inspect.Parameter) -> Any:
+    if parameter.annotation is not parameter.empty:
+        return _SCALARS.get(getattr(parameter.annotation, "__name__", str(parameter.annotation)), Any)
+    kind = type(parameter.default)
+    return kind if kind in (bool, float, str) else Any  # a default of 10 does not rule out 12.5
+
+
+def _literal(value: Any) -> Any:
+    try:
+        return ast.literal_eval(value) if isinstance(value, str) else value
+    except (ValueError, SyntaxError):
+        return {"true": True, "false": False}.get(value.lower(), value)
+
+
+@contextlib.contextmanager
+def _running(path: Path) -> Iterator[None]:
+    """Run the user's code as a script would be, but keep standard output clean and blame failures on their line."""
+    folder, arguments, loaded = str(path.parent.resolve()), sys.argv, set(sys.modules)
+    local = {os.path.realpath(file) for file in local_modules(path)}
+    sys.path.insert(0, folder)
+    sys.argv = [str(path)]
+    importlib.invalidate_caches()
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    except MemoryError:
+        raise
+    except (Exception, SystemExit) as error:
+        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
+        if isinstance(error, InputError) and not lines:
+            raise
+        line = lines[-1] if lines else getattr(error, "lineno", None)
+        raise fault(path, line or 1, f"{type(error).__name__}: {getattr(error, 'msg', error)}") from error
+    finally:
+        sys.argv = arguments
+        sys.path.remove(folder)
+        for name in set(sys.modules) - loaded:  # another model's folder may have a module of the same name
+            if os.path.realpath(getattr(sys.modules[name], "__dict__", {}).get("__file__") or "") in local:
+                del sys.modules[name]

@@ -1,0 +1,126 @@
+"""Two-stage SMPS: a core file, a time file that splits it into stages, and a stoch file of random data."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import ClassVar
+
+import numpy as np
+
+from bendersbench.errors import InputError
+from bendersbench.instances.formats import mps
+from bendersbench.instances.formats.highs_reader import read_flat
+from bendersbench.instances.formats.smps_stages import TwoStageModel
+from bendersbench.instances.formats.smps_stoch import read_stoch
+from bendersbench.instances.formats.smps_time import read_time
+from bendersbench.instances.formats.text import ending, fault, read_text, stem
+from bendersbench.instances.problem import Problem
+from bendersbench.parameters import at_least
+
+_ENDINGS = {"core": (".cor", ".core", ".mps"), "time": (".tim", ".time"), "stoch": (".sto", ".stoch", ".stoc")}
+_FIRST_WORDS = {"TIME": "time", "PERIODS": "time"} | dict.fromkeys(("STOCH", "SCENARIOS", "INDEP", "BLOCKS"), "stoch")
+
+
+@dataclass
+class Smps:
+    """A two-stage stochastic program. `scenarios` draws a sample of that size in place of the whole distribution."""
+
+    title: ClassVar[str] = "SMPS"
+
+    relax_recourse: bool = False
+    scenarios: int | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        at_least(1, scenarios=self.scenarios)
+        at_least(0, seed=self.seed)
+
+    @staticmethod
+    def recognises(text: str) -> bool:
+        """A time file, a stoch file, or a list of the three. A core file is plain MPS: see `is_core`."""
+        listed = _listed(text[:10_000])
+        return mps.first_word(text) in _FIRST_WORDS or (
+            len(listed) == 3 and any(ending(Path(name)) in _ENDINGS["stoch"] for _, name in listed)
+        )
+
+    def read(self, path: Path, text: str) -> Problem:
+        core_path, time_path, stoch_path = triple(path, text)
+        screen = mps.screen(core_path, read_text(core_path))
+        core = read_flat(core_path, screen.screened)
+        stages = read_time(time_path, screen)
+        distribution = read_stoch(stoch_path, screen, core, stages)
+        try:
+            model = TwoStageModel(screen, core, stages, self.relax_recourse)
+        except InputError as error:
+            raise InputError(f"{core_path}: {error}") from None
+        try:
+            count = self.scenarios or distribution.size()
+            model.check_room(count, distribution.elements())
+            if self.scenarios:
+                outcomes = distribution.sample(count, np.random.default_rng(self.seed))
+                distribution.notes.append(
+                    f"This is a sample of {count:,} scenarios, with seed {self.seed}, not the whole distribution."
+                )
+            else:
+                outcomes = distribution.enumerate()
+            return model.problem(outcomes, stem(path), distribution.notes)
+        except InputError as error:
+            raise InputError(f"{stoch_path}: {error}") from None
+
+
+def is_core(path: Path) -> bool:
+    """Whether the MPS file at `path` is the core of an SMPS instance, and not a model of its own."""
+    if ending(path) in (".cor", ".core"):
+        return True
+    return _siblings(path, "core")[:1] == [path] and bool(_siblings(path, "time") and _siblings(path, "stoch"))
+
+
+def triple(path: Path, text: str) -> list[Path]:
+    """The core, time and stoch files, from any one of them or from a file that lists them."""
+    if role := _role(text):
+        files = {other: _sibling(path, other) for other in _ENDINGS if other != role} | {role: path}
+    elif any(ending(path) in endings for endings in _ENDINGS.values()):
+        raise InputError(f"{path} does not start with NAME, TIME or STOCH, as a part of an SMPS instance does.")
+    else:
+        files = {}
+        for line, name in _listed(text):
+            file = path.parent / name.replace("\\", "/")
+            if not os.path.isfile(file):
+                raise fault(path, line, f"the file '{name}' is not there.")
+            role = _role(read_text(file))
+            if role is None or role in files:
+                raise fault(path, line, f"'{name}' is " + (f"a second {role} file." if role else "no SMPS file."))
+            files[role] = file
+        for role in _ENDINGS:
+            if role not in files:
+                raise InputError(f"{path} lists no {role} file.")
+    return [files[role] for role in _ENDINGS]
+
+
+def _role(text: str) -> str | None:
+    return "core" if mps.Mps.recognises(text) else _FIRST_WORDS.get(mps.first_word(text))
+
+
+def _listed(text: str) -> list[tuple[int, str]]:
+    return [(n, line.strip()) for n, line in enumerate(text.split("\n"), 1) if line.strip()[:1] not in ("", "*")]
+
+
+def _siblings(path: Path, role: str) -> list[Path]:
+    """The files with the stem of `path` that could play `role`: the best ending first, and gzipped as `path` is."""
+    endings, name = _ENDINGS[role], stem(path)
+    found = [
+        file
+        for file in path.parent.iterdir()
+        if file.name.startswith(name) and stem(file) == name and ending(file) in endings
+    ]
+    zipped = path.suffix.lower() == ".gz"
+    return sorted(found, key=lambda file: (endings.index(ending(file)), (file.suffix.lower() == ".gz") != zipped, file))
+
+
+def _sibling(path: Path, role: str) -> Path:
+    for file in _siblings(path, role):
+        return file
+    raise InputError(
+        f"{path} is part of an SMPS instance, but its {role} file, {stem(path)}{_ENDINGS[role][0]}, is not beside it. "
+        "If the three files have different stems, list them in a .smps file, one a line."
+    )

@@ -1,0 +1,169 @@
+"""Build a Problem from an SMPS core, its stages and its outcomes."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from bendersbench.errors import InputError
+from bendersbench.instances.formats.flat import FlatModel, decompose, select
+from bendersbench.instances.formats.mps import MpsScreen, row_bounds
+from bendersbench.instances.formats.smps_stoch import Changes, Element, Outcome
+from bendersbench.instances.formats.smps_time import Stages
+from bendersbench.instances.problem import Problem, Scenario
+from bendersbench.memory import available_bytes, format_bytes
+
+MOST_SCENARIOS = 1_000_000
+
+_BYTES_PER_SCENARIO = 2000  # the objects alone, with every array shared
+_BYTES_PER_NAME = 150
+
+
+class TwoStageModel:
+    """The core in two parts: `first`, and the scenario `base`, whose link spans every first-stage column."""
+
+    def __init__(self, screen: MpsScreen, core: FlatModel, stages: Stages, relax_recourse: bool) -> None:
+        late_rows, late = stages.rows, stages.columns
+        early_part = core.matrix[~late_rows]
+        for i, j in zip(*(early_part[:, late]).nonzero(), strict=True):
+            row, column = select(core.row_names, ~late_rows)[i], select(core.names, late)[j]
+            raise InputError(f"the first-stage row '{row}' holds the second-stage variable '{column}'.")
+        integers = np.flatnonzero(core.integer & late & ~core.fixed_at_integer())
+        if len(integers) and not relax_recourse:
+            raise InputError(
+                f"{core.variable(int(integers[0]))} is integer and in the second stage. Benders decomposition needs "
+                "continuous recourse: set relax_recourse=true to solve the relaxation."
+            )
+        self.relaxed = len(integers)
+        self.binary = replace(core, integer=core.integer & ~late).binary()[~late]
+        self.first = replace(
+            core,
+            cost=core.cost[~late],
+            matrix=early_part[:, ~late],
+            row_lower=core.row_lower[~late_rows],
+            row_upper=core.row_upper[~late_rows],
+            lower=core.lower[~late],
+            upper=core.upper[~late],
+            integer=self.binary,
+            names=select(core.names, ~late),
+            row_names=select(core.row_names, ~late_rows),
+            declared={},
+        )
+        self.base = Scenario(
+            cost=core.cost[late],
+            link=core.matrix[late_rows][:, ~late],
+            matrix=core.matrix[late_rows][:, late],
+            row_lower=core.row_lower[late_rows],
+            row_upper=core.row_upper[late_rows],
+            lower=core.lower[late],
+            upper=core.upper[late],
+            names=select(core.names, late),
+            row_names=select(core.row_names, late_rows),
+        )
+        self._shapes = [(screen.kinds[name], screen.ranges.get(name)) for name in core.row_names]
+        self._late = late.tolist()
+        self._row = (np.cumsum(late_rows) - 1).tolist()  # from the core's index to the index within the stage
+        self._column = (np.where(late, np.cumsum(late), np.cumsum(~late)) - 1).tolist()
+        self._variants: dict[tuple[str, bytes, bytes], Any] = {}
+
+    def check_room(self, count: int, random: set[Element]) -> None:
+        """Refuse, before any is built, more scenarios than the limit or than memory holds."""
+        advice = "Solve a sample instead, with scenarios=1000 and a seed."
+        if count > MOST_SCENARIOS:
+            size = f"{count:,}" if count < 10**15 else f"about 1e{math.log10(count):.0f}"
+            raise InputError(f"there are {size} scenarios, and the limit is {MOST_SCENARIOS:,}. {advice}")
+        rows, columns = self.base.matrix.shape
+        entries = self.base.matrix.nnz + self.base.link.nnz
+        sizes = {"side": 16 * rows, "entry": 12 * entries + 16 * rows}
+        each = _BYTES_PER_SCENARIO + 32 * len(random)
+        each += sum(sizes.get(kind, 8 * columns) for kind in {element.kind for element in random})
+        if not self.binary.all():
+            each += 80 * entries + _BYTES_PER_NAME * (rows + columns)
+        if count * each > (room := available_bytes()):
+            raise InputError(
+                f"{count:,} scenarios need about {format_bytes(count * each)}; {format_bytes(room)} is free. {advice}"
+            )
+
+    def problem(self, outcomes: Iterable[Outcome], name: str, notes: Sequence[str]) -> Problem:
+        first = replace(self.first, cost=self.first.cost.copy())
+        scenarios = []
+        for number, (probability, changes) in enumerate(outcomes, 1):
+            edits = self._edits(changes)
+            # Random first-stage costs count by their expectation.
+            for j, cost in edits.pop("first_cost", {}).items():
+                first.cost[j] += probability * (cost - self.first.cost[j])
+            for constant in edits.pop("constant", {}).values():
+                first.constant += probability * (constant - self.first.constant)
+            try:
+                parts: dict[str, Any] = {part: self._variant(part, values) for part, values in edits.items()}
+                scenarios.append(replace(self.base, probability=probability, **parts))
+            except InputError as error:
+                raise InputError(f"scenario {number}: {error}") from None
+        notes = [*first.notes, *notes]
+        if self.relaxed:
+            notes.append(f"The recourse is relaxed: {self.relaxed:,} integer variables are taken as continuous.")
+        if self.binary.all():
+            problem = replace(decompose(first, name), scenarios=scenarios)
+        else:
+            problem = decompose(_joined(first, scenarios), name)
+            notes.append(
+                f"Continuous first-stage variables, as '{select(first.names, ~self.binary)[0]}', join the subproblem, "
+                f"so its {len(scenarios):,} scenarios make one block."
+            )
+        return replace(problem, notes=tuple(notes), relaxed=bool(self.relaxed))
+
+    def _edits(self, changes: Changes) -> dict[str, dict[Any, float]]:
+        """The new values, by the part of a scenario that holds them and their place in it."""
+        edits: dict[str, dict[Any, float]] = defaultdict(dict)
+        for (kind, row, column), value in changes.items():
+            if kind == "side":
+                i, (sense, width) = self._row[row], self._shapes[row]
+                edits["row_lower"][i], edits["row_upper"][i] = row_bounds(sense, value, width)
+            elif kind == "entry":
+                edits["matrix" if self._late[column] else "link"][self._row[row], self._column[column]] = value
+            elif kind == "constant":
+                edits[kind][0] = -value  # MPS gives it as the objective's right-hand side
+            else:
+                edits[kind if self._late[column] else "first_cost"][self._column[column]] = value
+        return edits
+
+    def _variant(self, part: str, values: dict[Any, float]) -> Any:
+        """A part of the base with `values` put in. Scenarios that agree on it get the same object."""
+        order = sorted(values)
+        index, new = np.array(order), np.array([values[place] for place in order])
+        key = (part, index.tobytes(), new.tobytes())
+        if key not in self._variants:
+            base, places = getattr(self.base, part), tuple(index.reshape(len(new), -1).T)
+            old = base[places]
+            if np.array_equal(old, new):
+                variant = base
+            elif sparse.issparse(base):  # remove, then add: old + (new - old) would round
+                variant = (
+                    base - sparse.csr_array((old, places), base.shape) + sparse.csr_array((new, places), base.shape)
+                )
+            else:
+                variant = base.copy()
+                variant[places] = new
+            self._variants[key] = variant
+        return self._variants[key]
+
+
+def _joined(first: FlatModel, scenarios: Sequence[Scenario]) -> FlatModel:
+    """The extensive form, whose scenarios the continuous first-stage variables tie together."""
+    early = len(first.cost)
+    whole = Problem(
+        cost=first.cost, scenarios=scenarios, matrix=first.matrix, row_lower=first.row_lower, row_upper=first.row_upper
+    ).extensive_form()
+    whole.lower[:early], whole.upper[:early] = first.lower, first.upper
+    numbered = list(enumerate(scenarios, 1))
+    return replace(
+        first,
+        **vars(whole),
+        integer=np.concatenate([first.integer, np.zeros(len(whole.cost) - early, dtype=bool)]),
+        names=[*first.names, *(f"{name}_s{s}" for s, part in numbered for name in part.names or ())],
+        row_names=[*first.row_names, *(f"{name}_s{s}" for s, part in numbered for name in part.row_names or ())],
+    )
