@@ -13,6 +13,7 @@ from matplotlib import font_manager, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from PIL import Image
 
 from bendersbench.harness.reports.charts.chart import PHASES, Axis, Chart, Series
 from bendersbench.harness.reports.formatting import wrap
@@ -71,6 +72,10 @@ def draw(chart: Chart, styles: Mapping[str, Look]) -> Figure:
 def render(figure: Figure, ending: str) -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, format=ending, metadata=FORMATS[ending])
+    if ending == "png":  # line art loses nothing to a palette, and is a third of the size
+        image, buffer = Image.open(buffer), io.BytesIO()
+        palette = image.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+        palette.save(buffer, format="png", dpi=image.info["dpi"])
     return buffer.getvalue()
 
 
@@ -101,7 +106,7 @@ def literal(text: str, width: int) -> str:
 def _points(axes: Axes, series: Series, look: Look) -> None:
     hollow = np.zeros(len(series.x), bool) if series.unsolved is None else np.array(series.unsolved)
     axes.plot(series.x, series.y, markevery=list(~hollow), **look)
-    axes.plot(series.x[hollow], series.y[hollow], **(look | {"linestyle": "none", "markerfacecolor": "white"}))
+    axes.plot(series.x[hollow], series.y[hollow], look["marker"], color=look["color"], markerfacecolor="white")
 
 
 def _bars(figure: Figure, axes: Axes, chart: Chart) -> None:

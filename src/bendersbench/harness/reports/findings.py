@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from bendersbench.harness.reports import latex, measures
-from bendersbench.harness.reports.formatting import NOTHING, listing, number, plural, slugs, without_paths
+from bendersbench.harness.reports.formatting import NOTHING, listing, number, plural, slugs
 from bendersbench.harness.reports.race import ENUMERATION, Race
 from bendersbench.harness.reports.table import Table
 
@@ -21,7 +21,7 @@ _LIMITS = {
 
 def caveats(race: Race) -> list[str]:
     """What bears on every number, and so travels with each table and figure."""
-    runs, found = race.runs, [without_paths(warning) for warning in race.results.warnings]
+    runs, found = race.runs, list(race.results.warnings)
     if pending := len(race.planned) - len(runs):
         idle = [method for method in race.planned["method"].unique() if method not in race.methods]
         found.append(
@@ -38,7 +38,7 @@ def caveats(race: Race) -> list[str]:
             f"With no time limit to count at, {plural(unlimited, 'unsolved run')} took the longest time or limit"
             f" in these results, {number(race.ceiling)} s."
         )
-    for noun, faulty in (("a wrong answer", runs["wrong"]), ("an error", (runs["status"] == "error") & ~runs["wrong"])):
+    for noun, faulty in (("a wrong answer", runs["wrong"]), ("an error", runs["status"] == "error")):
         if faulty.any():
             methods = listing(runs["method"][faulty].unique())
             found.append(f"{plural(int(faulty.sum()), 'run')} of {methods} ended in {noun}, counted as unsolved.")
@@ -67,7 +67,7 @@ def findings(race: Race, tables: Mapping[str, Table]) -> Iterator[str]:
         return
     ranking = measures.summary(race, race.main.instances, race.main.methods)
     yield from _ranking(race, ranking, tables)
-    for row in ranking.itertuples():
+    for row in tables["summary"].data.itertuples():
         if row.method in (ranking["method"][0], ENUMERATION) and row.method != race.baseline and row.speedup > 0:
             yield _against_baseline(race, row)
     if len(families := race.families()) > 1 and len(ranking) > 1:
@@ -81,10 +81,10 @@ def findings(race: Race, tables: Mapping[str, Table]) -> Iterator[str]:
         yield f"{plural(unsolved, 'instance')} of {len(race.instances)} went unsolved by every method that ran."
     threads = race.runs.groupby("method", sort=False)["threads"].max()
     if threads.nunique() > 1:
-        yield f"Times are by the wall clock, and more than one thread was allowed to {listing(threads.index[threads > 1])}."
+        yield f"Times are by the wall clock, and these had more than one thread: {listing(threads.index[threads > 1])}."
 
 
-def headline_macros(race: Race, summary: pd.DataFrame) -> str:
+def headline_macros(race: Race, summary: pd.DataFrame, warnings: list[str]) -> str:
     """A qualified speed-up carries its words, so that a paper's text cannot drop them."""
     limits = race.runs["time_limit"].unique()
     totals = {
@@ -107,7 +107,8 @@ def headline_macros(race: Race, summary: pd.DataFrame) -> str:
         "SpeedupCommon": lambda row: number(row.speedup_common),
     }
     keys, rows = slugs(race.methods), list(summary.itertuples())
-    return latex.macros(totals, {name: {keys[r.method]: text(r) for r in rows} for name, text in columns.items()})
+    by_method = {name: {keys[row.method]: text(row) for row in rows} for name, text in columns.items()}
+    return latex.macros(totals, by_method, warnings)
 
 
 def _ranking(race: Race, ranking: pd.DataFrame, tables: Mapping[str, Table]) -> Iterator[str]:
@@ -139,11 +140,11 @@ def _against_baseline(race: Race, row: Any) -> str:
     text = f"The speed-up of {row.method} over {race.baseline} is {_speedup(row)}"
     if not math.isnan(row.speedup_low):
         text += f" (95% interval {number(row.speedup_low)} to {number(row.speedup_high)})"
-    if row.paired < row.instances:
+    if row.paired < len(race.instances):
         text += f" on the {plural(row.paired, 'instance')} that both ran"
     if row.speedup_is:
         text += ", with unsolved runs counted at the time limit"
-        pair = race.solved.loc[race.main.instances, [row.method, race.baseline]].all(axis="columns")
+        pair = race.solved[[row.method, race.baseline]].all(axis="columns")
         if both := list(pair.index[pair]):
             ratio = measures.summary(race, both, [row.method])["speedup"][0]
             text += f". On the {plural(len(both), 'instance')} that both solved it is {number(ratio)}"

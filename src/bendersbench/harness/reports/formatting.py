@@ -8,8 +8,8 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decima
 
 NOTHING = "–"
 SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-SIGNS = {"": "", "at least": "≥", "at most": "≤", "undetermined": "†"}
 
+_MARKED = {"": "{}", "at least": "≥{}", "at most": "≤{}", "undetermined": "({})"}
 _ROUNDING = {"at least": ROUND_FLOOR, "at most": ROUND_CEILING}
 
 
@@ -28,8 +28,8 @@ def number(value: float, qualifier: str = "", digits: int = 3) -> str:
 
 
 def qualified(value: float, qualifier: str) -> str:
-    """The number behind the sign of its qualifier."""
-    return NOTHING if math.isnan(value) else SIGNS[qualifier] + number(value, qualifier)
+    """The number with the mark of its qualifier."""
+    return NOTHING if math.isnan(value) else _MARKED[qualifier].format(number(value, qualifier))
 
 
 def count(value: float) -> str:
@@ -71,8 +71,3 @@ def slugs(names: Iterable[str]) -> dict[str, str]:
             slug = f"{plain[name]}-{copy}"
         chosen[name] = slug
     return chosen
-
-
-def without_paths(text: str) -> str:
-    """`text` with each absolute path cut to its last part, as a report is published and its author's folders not."""
-    return re.sub(r"""(?<![^\s"'(\[=,])(?:/|[A-Za-z]:\\)(?:[^\s/\\"',]+[/\\])+""", "…/", text)

@@ -18,7 +18,7 @@ _SYMBOLS = {
     **{"\\": r"\textbackslash{}", "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"},
     **{"~": r"\textasciitilde{}", "^": r"\textasciicircum{}", '"': r"\texttt{\char34}"},
     **{"≥": r"\ensuremath{\geq}", "≤": r"\ensuremath{\leq}", "×": r"\ensuremath{\times}", "−": r"\ensuremath{-}"},
-    **{"–": r"\textendash{}", "—": r"\textemdash{}", "…": r"\dots{}", "†": r"\dag{}", "’": "'", "ı": r"\i{}"},
+    **{"–": r"\textendash{}", "—": r"\textemdash{}", "…": r"\dots{}", "’": "'", "ı": r"\i{}"},
     **{"ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}", "ł": r"\l{}", "Ł": r"\L{}"},
     **{"æ": r"\ae{}", "Æ": r"\AE{}", "œ": r"\oe{}", "Œ": r"\OE{}"},
 }
@@ -67,9 +67,10 @@ def to_latex(name: str, table: Table) -> str:
     return "\n".join(lines) + "\n"
 
 
-def macros(totals: Mapping[str, str], by_method: Mapping[str, Mapping[str, str]]) -> str:
+def macros(totals: Mapping[str, str], by_method: Mapping[str, Mapping[str, str]], warnings: Iterable[str]) -> str:
     """`\\BenchName` for each total and `\\BenchName{key}` for each method's number. An unknown key stops LaTeX."""
-    lines = [rf"\newcommand{{\Bench{name}}}{{{escape(value)}}}" for name, value in totals.items()]
+    lines = [f"% Warning: {escape(warning)}" for warning in warnings]
+    lines += [rf"\newcommand{{\Bench{name}}}{{{escape(value)}}}" for name, value in totals.items()]
     for name, values in by_method.items():
         lines.append(
             rf"\newcommand{{\Bench{name}}}[1]{{\ifcsname Bench/{name}/#1\endcsname\csname Bench/{name}/#1\endcsname"
@@ -115,7 +116,7 @@ def _character(character: str) -> str:
     if character in _GREEK:
         name = unicodedata.name(character).split()[-1].lower().replace("lamda", "lambda")
         return rf"\ensuremath{{\{name.capitalize() if character.isupper() else name}}}"
-    letter, *marks = unicodedata.normalize("NFD", character)
+    letter, *marks = list(unicodedata.normalize("NFD", character))
     if letter.isascii() and letter.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
         return rf"\{_ACCENTS[marks[0]]}{{{letter}}}"
     return f"(U+{ord(character):04X})"

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from bendersbench.harness.reports import statistics
-from bendersbench.harness.reports.formatting import without_paths
 from bendersbench.harness.reports.race import Race
 
 LEVEL = 0.05
@@ -141,7 +140,6 @@ def signed_rank_tests(race: Race) -> pd.DataFrame:
 def failures(race: Race) -> pd.DataFrame:
     """Every unsolved run, the wrong answers and crashes first."""
     runs = race.runs[~race.runs["solved"]]
-    runs = runs.assign(status=np.where(runs["wrong"], "wrong", runs["status"]), cause=runs["cause"].map(without_paths))
     gravity = {"wrong": 0, "error": 1, "memory_limit": 2}
     runs = runs.sort_values("status", key=lambda statuses: statuses.map(gravity), kind="stable", ignore_index=True)
     return runs[["instance", "method", "repeat", "status", "time_total", "gap", "cause"]]

@@ -10,7 +10,7 @@ from typing import Any
 import jinja2
 
 from bendersbench.harness.reports import measures
-from bendersbench.harness.reports.formatting import NOTHING, number, plural, without_paths
+from bendersbench.harness.reports.formatting import NOTHING, number, plural
 from bendersbench.harness.reports.race import Race
 from bendersbench.harness.reports.table import Cell, Column, Section, Table
 
@@ -32,14 +32,12 @@ def to_html(race: Race, pictures: Mapping[str, bytes], **content: Any) -> str:
     )
     sizes = (len(race.methods), "method"), (len(race.instances), "instance"), (len(race.runs), "run")
     return environment.get_template("index.html.jinja").render(
-        title=without_paths(", ".join(race.results.campaigns)),
+        title=", ".join(race.results.campaigns),
         scope=", ".join(plural(*size) for size in sizes),
         pictures={name: base64.b64encode(svg).decode() for name, svg in pictures.items()},
         failures=_failures(race),
-        machines=[
-            {k: without_paths(str(v)) for k, v in one.items() if v and k != "id"} for one in race.results.provenance
-        ],
-        campaigns={without_paths(name): without_paths(text) for name, text in race.results.campaigns.items() if text},
+        machines=[{k: v for k, v in one.items() if v and k != "id"} for one in race.results.provenance],
+        campaigns={name: text for name, text in race.results.campaigns.items() if text},
         conditions=_conditions(race),
         shift=f"{race.shift:g}",
         baseline=race.baseline,

@@ -4,11 +4,10 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from bendersbench.errors import InputError, unknown
-from bendersbench.harness.reports.formatting import without_paths
+from bendersbench.harness.campaigns.records import VERDICTS
 from bendersbench.harness.store import Results
 
 STANDARD = "bd"
@@ -28,6 +27,7 @@ class Race:
 
     A missing run is NaN in `times` and is never charged. An unsolved one is charged its time limit, or `ceiling` if
     it had none. The columns of `outcomes` other than `time` and `wrong` are those of the median repeat.
+    A `status` may also be `wrong`, or `late` for a verdict that came after the time limit.
     """
 
     def __init__(self, results: Results, baseline: str | None = None, shift: float = 1.0) -> None:
@@ -36,15 +36,15 @@ class Race:
         if results.runs.empty:
             raise InputError(f"none of the {len(results.planned)} planned runs has finished: there is no report yet.")
         self.results, self.shift = results, shift
-        names = _published(list(results.planned["instance"].unique()))
+        late = results.runs["status"].isin(VERDICTS) & ~results.runs["solved"]
         runs = results.runs.assign(
-            instance=results.runs["instance"].map(names),
+            status=results.runs["status"].mask(late, "late").mask(results.runs["wrong"], "wrong"),
             family=results.runs["family"].replace("", "other"),
             time_limit=results.runs["time_limit"].replace(math.inf, math.nan),
         )
         self.ceiling = float(runs[["time_limit", "time_total"]].max().max())
         self.runs = runs.assign(time=runs["time_total"].where(runs["solved"], runs["time_limit"].fillna(self.ceiling)))
-        self.planned = results.planned.assign(instance=results.planned["instance"].map(names))
+        self.planned = results.planned
         self.instances: list[str] = list(runs["instance"].unique())
         self.methods: list[str] = [name for name in results.planned["method"].unique() if name in set(runs["method"])]
         self.outcomes = _median_repeats(self.runs)
@@ -69,6 +69,13 @@ class Race:
         """Those of `instances` on which all of `methods` have run."""
         ran = self.times.loc[list(instances), list(methods)].notna().all(axis="columns")
         return list(ran.index[ran])
+
+    def featured(self) -> list[str]:
+        """The methods for a figure that can show part of the instances: all but mere variants of a main method."""
+        names = {self.method_names[method] for method in self.main.methods}
+        return [
+            m for m in self.methods if m in (*self.main.methods, self.baseline) or self.method_names[m] not in names
+        ]
 
     def _default_baseline(self) -> str:
         counts = self.planned.groupby("method")["instance"].nunique()
@@ -96,16 +103,8 @@ def _median_repeats(runs: pd.DataFrame) -> pd.DataFrame:
     groups = ordered.groupby(pair, sort=False)
     middle = ordered[groups.cumcount() == groups["key"].transform("size") // 2].set_index(pair)
     return middle.assign(
-        status=np.where(middle["wrong"], "wrong", middle["status"]),
         time=groups["time"].median(),
         wrong=groups["wrong"].any(),
         repeats=groups.size(),
         solved_repeats=groups["solved"].sum(),
     ).sort_index()
-
-
-def _published(names: list[str]) -> dict[str, str]:
-    """Instance names without their absolute paths, numbered where that makes two alike."""
-    short = pd.Series([without_paths(name) for name in names], index=names)
-    copies = short.groupby(short).cumcount()
-    return {name: short[name] + (f" #{copies[name] + 1}" if copies[name] else "") for name in names}

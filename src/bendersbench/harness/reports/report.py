@@ -67,7 +67,7 @@ class Report:
         texts = {
             **{f"{name}.tex": latex.to_latex(name, table) for name, table in tables.items()},
             **{f"{name}.md": to_markdown(table) for name, table in tables.items()},
-            "macros.tex": findings.headline_macros(self._race, self.summary.data),
+            "macros.tex": findings.headline_macros(self._race, self.summary.data, self.warnings),
             "report.tex": latex.document(found, self.warnings, tables, self.captions()),
             "index.html": to_html(
                 self._race,

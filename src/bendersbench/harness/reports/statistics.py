@@ -1,6 +1,7 @@
 """The measures, as functions of plain arrays. docs/reports.md defines each."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,7 +32,7 @@ def speedup_interval(baseline: Vector, times: Vector, shift: float) -> tuple[flo
     if len(times) < FEWEST_FOR_INTERVAL or math.isnan(speedup(baseline, times, shift)):
         return math.nan, math.nan
     picks = np.random.default_rng(0).integers(len(times), size=(RESAMPLES, len(times)))
-    slow, fast = (np.maximum(_shifted_means(values[picks], shift), RESOLUTION) for values in (baseline, times))
+    slow, fast = (np.maximum(_shifted_means(values, shift, picks), RESOLUTION) for values in (baseline, times))
     low, high = np.quantile(slow / fast, [0.025, 0.975])
     return float(low), float(high)
 
@@ -81,8 +82,9 @@ def holm(p_values: Vector) -> Vector:
     return adjusted
 
 
-def _shifted_means(times: Vector, shift: float) -> Vector:
+def _shifted_means(times: Vector, shift: float, picks: Any = slice(None)) -> Vector:
+    """The mean of the times that each row of `picks` selects."""
     if shift:
-        return shift * np.expm1(np.log1p(times / shift).mean(axis=-1))  # exact at zero, unlike the textbook form
+        return shift * np.expm1(np.log1p(times / shift)[picks].mean(axis=-1))  # exact at zero
     with np.errstate(divide="ignore"):
-        return np.exp(np.log(times).mean(axis=-1))
+        return np.exp(np.log(times)[picks].mean(axis=-1))

@@ -12,8 +12,6 @@ from bendersbench.harness.reports.race import Race
 from bendersbench.harness.reports.statistics import FEWEST_FOR_INTERVAL, FEWEST_FOR_TEST
 from bendersbench.harness.reports.table import Cell, Column, Section, Table
 
-_UNSOLVED = {"memory_limit": "memory", "skipped": "skipped", "error": "error", "wrong": "wrong"}
-
 
 def make_tables(race: Race, caveats: list[str]) -> tuple[dict[str, Table], dict[str, str]]:
     """The tables by name, and the reason for each that is left out. `caveats` go under every table."""
@@ -57,7 +55,8 @@ def _by_subset(race: Race) -> Table | None:
     if not race.subsets:
         return None
     data = measures.by_subset(race)
-    parts = _parts(data, "subset", lambda index, size: f"Subset {index}: {size}")
+    families = [listing(race.about.loc[subset.instances, "family"].unique()) for subset in race.subsets]
+    parts = _parts(data, "subset", lambda index, size: f"Subset {index}: {size} of {families[index - 1]}")
     return _summary(race, "Results on each subset of the instances to which a method was confined.", data, parts)
 
 
@@ -85,7 +84,7 @@ def _summary_rows(rows: pd.DataFrame) -> Iterable[list[Cell]]:
         )
         interval = f"[{number(row.speedup_low)}, {number(row.speedup_high)}]"
         yield [
-            Cell(row.method + ("" if row.on_all else " *")),
+            Cell(row.method + ("" if row.on_all else "*")),
             Cell(f"{row.solved}/{row.instances}", row.solved),
             Cell(number(row.sgm_time), row.sgm_time, best),
             Cell(qualified(row.speedup, row.speedup_is), row.speedup),
@@ -104,7 +103,7 @@ def _summary_notes(race: Race, data: pd.DataFrame) -> list[str]:
         f"Speed-ups are over {race.baseline}, with a bootstrap interval over instances.": len(rivals),
         "≥ means at least: the baseline has unsolved runs.": "at least" in signs,
         "≤ means at most: the method has unsolved runs.": "at most" in signs,
-        "† Both have unsolved runs, so the true ratio may lie on either side.": "undetermined" in signs,
+        "In parentheses, both have unsolved runs, so the true ratio may lie on either side.": "undetermined" in signs,
         "* Run on only some of the instances, so its times do not compare with the other rows'.": (
             not data["on_all"].all()
         ),
@@ -168,7 +167,7 @@ def _outcome(row: Any, best: float) -> list[Cell]:
         time = Cell(number(row.time) + ("!" if row.solved_repeats < row.repeats else ""), row.time, row.time == best)
     else:
         gap = NOTHING if math.isnan(row.gap) else f"{number(100 * row.gap, digits=2)}%"
-        time = Cell(_UNSOLVED.get(row.status, f"({gap})"))
+        time = Cell(f"({gap})" if row.status == "time_limit" else row.status.removesuffix("_limit"))
     share = NOTHING if math.isnan(row.master_share) else f"{row.master_share:.0%}"
     iterations = Cell(count(row.iterations), row.iterations) if row.iterations else Cell(NOTHING)
     return [time, iterations, Cell(share, row.master_share)]

@@ -2,7 +2,7 @@
 
 from bendersbench.harness.reports.charts import profiles, progress, scaling
 from bendersbench.harness.reports.charts.chart import Chart
-from bendersbench.harness.reports.formatting import slugs, without_paths
+from bendersbench.harness.reports.formatting import slugs
 from bendersbench.harness.reports.race import Race
 
 
@@ -25,7 +25,7 @@ def make_charts(race: Race, caveats: list[str]) -> tuple[dict[str, Chart], dict[
         sweeps = dict(scaling.against_parameters(race, family))
         made |= {f"sweep_{prefix}_{slug}": sweeps[parameter] for parameter, slug in slugs(sweeps).items()}
     charts = {
-        name: chart._replace(caption=without_paths(" ".join([chart.caption, *caveats])))
+        name: chart._replace(caption=" ".join([chart.caption, *caveats]))
         for name, chart in made.items()
         if isinstance(chart, Chart)
     }

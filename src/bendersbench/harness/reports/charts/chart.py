@@ -50,11 +50,11 @@ def to_pgfplots(chart: Chart) -> bytes:
         frame = pd.DataFrame([series.y for series in chart.series], columns=PHASES)
         frame.insert(0, "method", [keys[series.method] for series in chart.series])
     else:
-        columns = {}
+        columns: dict[str, Sequence[float] | Vector] = {}
         for series in chart.series:
             name = keys[series.method] + (f"_{series.part}" if series.part else "")
             columns |= {f"{name}_x": series.x, f"{name}_y": series.y}
             if series.unsolved is not None:
-                columns[f"{name}_unsolved"] = pd.array(series.unsolved, dtype=float)
+                columns[f"{name}_unsolved"] = [float(unsolved) for unsolved in series.unsolved]
         frame = pd.DataFrame({name: pd.Series(values) for name, values in columns.items()})
     return frame.to_csv(index=False, na_rep="nan", float_format="%.9g", lineterminator="\n").encode()

@@ -66,7 +66,7 @@ def _solving_times(race: Race, block: Block) -> pd.DataFrame:
 def _scope(race: Race, block: Block) -> str:
     if len(block.instances) == len(race.instances):
         return plural(len(race.instances), "instance")
-    return f"the {len(block.instances)} instances, out of {len(race.instances)}, that all these methods ran"
+    return f"the {plural(len(block.instances), 'instance')}, out of {len(race.instances)}, that all these methods ran"
 
 
 def _cumulative(caption: str, label: str, y: Axis, values: pd.DataFrame, total: int, start: float = 0.0) -> Chart:

@@ -12,7 +12,7 @@ MOST_BOUNDED = 4  # two lines a method
 
 
 def showcase(race: Race) -> tuple[str, dict[str, pd.DataFrame]]:
-    """The instance to show runs on, and the main methods' traces there. The choice does not look at who won.
+    """The instance to show runs on, and the featured methods' traces there. The choice does not look at who won.
 
     It is one on which the baseline and BD-E both iterate; then as many methods as may be; then the baseline most.
     """
@@ -21,12 +21,12 @@ def showcase(race: Race) -> tuple[str, dict[str, pd.DataFrame]]:
     merits = pd.DataFrame(
         {
             "pair": iterating.filter([race.baseline, ENUMERATION]).sum(axis="columns"),
-            "methods": iterating[race.main.methods].sum(axis="columns"),
+            "methods": iterating[race.featured()].sum(axis="columns"),
             "length": iterations[race.baseline].fillna(0),
         }
     )
     instance = merits.sort_values(list(merits), ascending=False).index[0]
-    methods = [m for m in race.methods if m in (*race.main.methods, race.baseline) and iterating.at[instance, m]]
+    methods = [method for method in race.featured() if iterating.at[instance, method]]
     traces = {method: race.results.trace(race.outcomes.at[(instance, method), "key"]) for method in methods}
     return instance, {method: trace for method, trace in traces.items() if len(trace) > 1}
 

@@ -95,16 +95,19 @@ def _describe(settings: list[Mapping[str, Any]], parameter: str) -> str:
 def _times(race: Race, caption: str, axis: Axis, groups: Mapping[float, list[str]]) -> Chart | None:
     if len(groups) < 2:
         return None
-    x = sorted(groups)
     series = []
-    for method in race.main.methods:
+    for method in race.featured():
         times, solved = race.times[method], race.solved[method]
+        if not (x := [value for value in sorted(groups) if times[groups[value]].notna().all()]):
+            continue
         means = [statistics.shifted_geometric_mean(times[groups[value]], race.shift) for value in x]
         unsolved = [not solved[groups[value]].all() for value in x]
         series.append(Series(method, np.array(x, float), np.maximum(means, statistics.RESOLUTION), "", unsolved))
     fewest, most = (extreme(map(len, groups.values())) for extreme in (min, max))
     size = plural(most, "instance") if fewest == most else f"{fewest} to {most} instances"
     caption += f" A point is the shifted geometric mean (shift {race.shift:g} s) of {size}."
+    if any(len(line.x) < len(groups) for line in series):
+        caption += " A method has a point only where it ran all of them."
     if any(any(line.unsolved or ()) for line in series):
         caption += " A hollow marker counts an unsolved run at its time limit, so the true time is higher."
     return Chart("points", caption, axis, Axis("Time (s)", log=True), series)
