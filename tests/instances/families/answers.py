@@ -9,16 +9,22 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 
 def optimum(problem):
-    """The optimal value and binaries, from the extensive form."""
-    form = problem.extensive_form()
-    solution = milp(
-        problem.sign * form.cost,
-        constraints=LinearConstraint(form.matrix, form.row_lower, form.row_upper),
-        bounds=Bounds(form.lower, form.upper),
-        integrality=np.arange(len(form.cost)) < problem.binaries,
-        options={"mip_rel_gap": 0},
+    """The optimal value and binaries, from the extensive form. The HiGHS inside older SciPy gets some of them wrong."""
+    form, binaries = problem.extensive_form(), problem.binaries
+    highspy.Highs.resetGlobalScheduler(True)  # an earlier test may have asked for another number of threads
+    highs = highspy.Highs()
+    for option, value in {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0}.items():
+        highs.setOptionValue(option, value)
+    columns, matrix = np.arange(len(form.cost)), form.matrix
+    highs.addVars(len(columns), form.lower, form.upper)
+    highs.changeColsCost(len(columns), columns, problem.sign * form.cost)
+    highs.changeColsIntegrality(binaries, columns[:binaries], np.ones(binaries, dtype=np.uint8))
+    highs.addRows(
+        matrix.shape[0], form.row_lower, form.row_upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data
     )
-    x = np.abs(solution.x[: problem.binaries].round())
+    highs.run()
+    assert highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    x = np.abs(np.round(highs.getSolution().col_value[:binaries]))
     return value_at(problem, x), x
 
 
@@ -27,7 +33,7 @@ def recourse(problem, x):
     return [
         milp(
             problem.sign * s.cost,
-            constraints=LinearConstraint(s.matrix, s.row_lower - s.link @ x, s.row_upper - s.link @ x),
+            constraints=LinearConstraint(s.matrix.toarray(), s.row_lower - s.link @ x, s.row_upper - s.link @ x),
             bounds=Bounds(s.lower, s.upper),
         ).x
         for s in problem.scenarios
@@ -40,7 +46,7 @@ def value_at(problem, x):
 
 
 def pyomo_optimum(model):
-    highspy.Highs.resetGlobalScheduler(True)  # an earlier test may have asked for another number of threads
+    highspy.Highs.resetGlobalScheduler(True)
     outcome = pyo.SolverFactory("appsi_highs").solve(model, options={"threads": 1, "mip_rel_gap": 0})
     pyo.assert_optimal_termination(outcome)
     return pyo.value(model.objective)
