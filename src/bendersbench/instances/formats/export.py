@@ -22,7 +22,8 @@ def write_problem(problem: Problem, path: Path) -> list[Path]:
     elif kind == ".smps":
         zipped = ".gz" if path.suffix.lower() == ".gz" else ""
         parts = {path.with_name(stem(path) + end + zipped): lines for end, lines in smps_lines(problem).items()}
-        names = [f"./{part.name}" if part.name[0] in "* " else part.name for part in parts]
+        # A name such as "time 1.cor" or "*.cor" would read as a header or a comment.
+        names = [f"./{part.name}" if set(part.name) & set("* ") else part.name for part in parts]
         files = {path: iter(names), **parts}
     else:
         raise InputError(f"{path}: the name must end in .mps, .lp or .smps, or in one of those and .gz.")

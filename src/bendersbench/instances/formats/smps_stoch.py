@@ -111,7 +111,7 @@ class _StochReader:
         self.side_names = {"RHS", screen.sets.get("RHS", "RIGHT").upper()}
         self.factors: dict[str, Factor] = {}
         self.owners: dict[Element, Factor] = {}
-        self.scenarios: dict[str, Changes] = {}
+        self.scenarios: dict[str, Changes] = {}  # by name in capitals: published files call Scen1 SCEN1
         self.section, self.operation = "", "REPLACE"
         self.factor: Factor | None = None  # its last outcome is the one being read
         self.given: set[Element] = set()
@@ -158,12 +158,12 @@ class _StochReader:
         if len(fields) not in (4, 5):
             raise InputError(f"expected SC, a name, a parent, a probability and a stage, not '{' '.join(fields)}'.")
         name, parent = fields[1].strip("'\""), fields[2].strip("'\"")
-        if name in self.scenarios:
+        if name.upper() in self.scenarios:
             raise InputError(f"scenario '{name}' is declared twice.")
-        if parent not in self.scenarios and parent.upper() != "ROOT":
+        if parent.upper() not in self.scenarios and parent.upper() != "ROOT":
             raise InputError(f"the parent '{parent}' of scenario '{name}' is neither ROOT nor an earlier scenario.")
-        factor = self._open(line, "the scenarios", fields[3], self.scenarios.get(parent, {}))
-        self.scenarios[name] = factor.outcomes[-1].changes
+        factor = self._open(line, "the scenarios", fields[3], self.scenarios.get(parent.upper(), {}))
+        self.scenarios[name.upper()] = factor.outcomes[-1].changes
 
     def _block(self, line: int, fields: list[str]) -> None:
         """An outcome of a block starts as a copy of the block's first."""

@@ -1,0 +1,271 @@
+import contextlib
+import gzip
+import itertools
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from bendersbench.errors import InputError
+from bendersbench.instances.formats import smps_stages
+from bendersbench.instances.formats.recognise import read_problem, source_files
+from tests.instances.formats.optima import assert_same_model, optimum, read
+
+CORE = """NAME plant
+ROWS
+ N cost
+ L one
+ L room
+ G need
+COLUMNS
+ open cost 3 one 1
+ open room -4
+ make cost 1 room 1
+ make need 1
+ buy cost 5 need 1
+RHS
+ RIGHT one 1 need 3
+BOUNDS
+ BV bnd open
+ENDATA
+"""
+TIME = """TIME plant
+PERIODS
+ open one NOW
+ make room LATER
+ENDATA
+"""
+STOCH = """STOCH plant
+SCENARIOS DISCRETE
+ SC low 'ROOT' 0.25 LATER
+ RIGHT need 1
+ SC high ROOT 0.75 LATER
+ RHS need 6
+ENDATA
+"""
+FILES = {"cor": CORE, "tim": TIME, "sto": STOCH}
+
+
+def smps(folder, parameters=None, **texts):
+    for ending, text in (FILES | texts).items():
+        (folder / f"plant.{ending}").write_text(text)
+    return read_problem(folder / "plant.cor", parameters or {})
+
+
+def stoch(body):
+    return f"STOCH plant\n{body}\nENDATA\n"
+
+
+def by_hand(*outcomes, levels=(0, 1)):
+    """The optimum, from pairs of a probability and the data that differ from the core's."""
+
+    def cost(level, need=3, room=4, price=5, rate=1, most=99, fee=3):
+        made = min(room * level, need / rate, most)
+        return fee * level + made + price * (need - rate * made)
+
+    return pytest.approx(min(sum(p * cost(level, **data) for p, data in outcomes) for level in levels))
+
+
+PLAIN = by_hand((0.25, {"need": 1}), (0.75, {"need": 6}))
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), [("lands.cor", 381.853333), ("chem.sto", -13009.166667), ("pltexpA2_6.smps", -9.479354404641)]
+)
+def test_published_optima_with_a_continuous_first_stage(data, name, value):
+    problem = read_problem(data / "smps" / name, {})
+    assert optimum(problem) == pytest.approx(value)
+    assert len(problem.scenarios) == 1
+    assert "make one block" in problem.notes[-1]
+
+
+def test_blocks_and_indep_give_the_same_model(data, tmp_path):
+    listing = "\n".join(str(data / "smps" / name) for name in ("lands-blocks.sto", "lands.cor", "lands.tim"))
+    assert_same_model(read(tmp_path, "list.txt", listing), read_problem(data / "smps/lands.cor", {}))
+
+
+def test_integer_recourse_is_refused_unless_relaxed(data):
+    path = data / "smps/sslp_5_25_50.cor"
+    with pytest.raises(InputError, match=r"'y_1_1' \(line \d+\) is integer and in the second stage.*relax_recourse"):
+        read_problem(path, {})
+    problem = read_problem(path, {"relax_recourse": "true"})
+    assert (problem.relaxed, problem.binaries, len(problem.scenarios)) == (True, 5, 50)
+    assert optimum(problem) == pytest.approx(-121.6)
+
+
+def test_rounded_probabilities_are_remarked_on(data):
+    problem = read_problem(data / "smps/sslp_15_45_15.cor", {"relax_recourse": True})
+    assert "sum to 1.000005, and are used as written" in problem.notes[0]
+
+
+def test_scenarios_share_what_does_not_change(tmp_path):
+    problem = smps(tmp_path, {"relax_recourse": True})
+    low, high = problem.scenarios
+    assert (optimum(problem), problem.relaxed, problem.notes) == (PLAIN, False, ())
+    for part in ("matrix", "link", "cost", "lower", "upper", "row_upper"):
+        assert getattr(low, part) is getattr(high, part)
+
+
+@pytest.mark.parametrize(
+    ("body", "value"),
+    [
+        (
+            "SCENARIOS\n SC a ROOT .5 LATER\n make need 2 cost 1\n SC b A .5 LATER\n RHS need 9 one 1",
+            by_hand((0.5, {"rate": 2}), (0.5, {"rate": 2, "need": 9})),
+        ),
+        (
+            "SCENARIOS\n SC a ROOT .5 NOW\n open cost 4 room -2\n SC b ROOT .5 NOW\n UP bnd make 1",
+            by_hand((0.5, {"fee": 4, "room": 2}), (0.5, {"most": 1})),
+        ),
+        (
+            "BLOCKS DISCRETE\n BL d LATER .5\n RHS need 6\n buy cost 2\n BL d LATER .5\n buy cost 9",
+            by_hand((0.5, {"need": 6, "price": 2}), (0.5, {"need": 6, "price": 9})),
+        ),
+        ("INDEP DISCRETE ADD\n RHS need -2 .25\n RIGHT need 3 LATER .75", PLAIN),
+        ("INDEP DISCRETE MULTIPLY\n open room .5 .5\n open room 0 .5", by_hand((0.5, {"room": 2}), (0.5, {"room": 0}))),
+        ("INDEP DISCRETE\n UP bnd make 1 LATER .5\n UP bnd make 9 .5", by_hand((0.5, {"most": 1}), (0.5, {}))),
+        ("INDEP DISCRETE\n RHS cost -2 .5\n RHS cost -4 .5", pytest.approx(6 + 3)),
+    ],
+)
+def test_what_a_stoch_file_may_change(tmp_path, body, value):
+    assert optimum(smps(tmp_path, sto=stoch(body))) == value
+
+
+def test_a_range_moves_with_its_right_hand_side(tmp_path):
+    low, high = smps(tmp_path, cor=CORE.replace("BOUNDS", "RANGES\n r need 2\nBOUNDS")).scenarios
+    assert [(part.row_lower[1], part.row_upper[1]) for part in (low, high)] == [(1, 3), (6, 8)]
+
+
+def test_a_continuous_first_stage_is_shared_by_the_scenarios(tmp_path):
+    problem = smps(tmp_path, cor=CORE.replace(" BV bnd open\n", ""), sto=STOCH.replace("need 6", "need 2"))
+    assert optimum(problem) == by_hand((0.25, {"need": 1}), (0.75, {"need": 2}), levels=(0, 0.25, 0.5, 1))
+
+
+@pytest.mark.parametrize(
+    "time",
+    [
+        TIME.replace("open one", "open cost"),
+        TIME.replace("TIME plant", "  TIME").replace("PERIODS", "\tPERIODS\tLP"),
+        "TIME\nPERIODS EXPLICIT\n A\n B\nROWS\n cost A\n one A\n room B\n need B\n"
+        "COLUMNS\n open A\n make B\n buy B\nENDATA",
+    ],
+)
+def test_forms_of_the_time_file(tmp_path, time):
+    assert optimum(smps(tmp_path, tim=time)) == PLAIN
+
+
+def test_any_of_the_files_leads_to_the_others_however_they_were_saved(tmp_path):
+    files = [tmp_path / name for name in ("usine é.MPS", "usine é.TIM", "usine é.sto.gz")]
+    files[0].write_bytes(("* Günlük\n" + CORE).replace("\n", "\r").encode("cp1252"))
+    files[1].write_bytes(TIME.replace(" ", "\t").rstrip().encode("utf-16"))
+    files[2].write_bytes(gzip.compress(STOCH.replace("\n", "\r\n\r\n").encode("utf-8-sig")))
+    listing = tmp_path / "all.smps"
+    listing.write_text("* the three\n" + "\n".join(file.name for file in files), encoding="utf-8")
+    for path in (*files, listing):
+        assert optimum(read_problem(path, {})) == PLAIN
+        assert set(source_files(path)) == {path, *files}
+    files[1].unlink()
+    with pytest.raises(InputError, match=r"line 3: the file 'usine é\.TIM' is not there"):
+        read_problem(listing, {})
+
+
+def test_a_core_alone_is_not_solved_as_a_model(tmp_path):
+    with pytest.raises(InputError, match=r"its time file, plant\.tim, is not beside it"):
+        read(tmp_path, "plant.cor", CORE)
+
+
+@pytest.mark.parametrize(
+    ("ending", "old", "new", "message"),
+    [
+        ("tim", "ENDATA", " buy need LAST\nENDATA", "tim, line 5: PERIODS has 3 stages, the third 'LAST'"),
+        ("tim", " make room LATER\n", "", "two stages, not 1"),
+        ("tim", "make room", "made room", "tim, line 4: column 'made' is not in the core"),
+        ("tim", "make room", "make need", "first-stage row 'room' holds the second-stage variable 'make'"),
+        ("tim", "open one", "make one", "line 3: the first stage must start"),
+        ("cor", "BV bnd open", "UI bnd open 3", "'open' .* is a general integer"),
+        ("cor", "ENDATA", " BV bnd buy\nENDATA", "'buy' .* is integer and in the second stage"),
+        ("sto", "SCENARIOS DISCRETE", "INDEP NORMAL", "sto, line 2: section INDEP NORMAL is not supported"),
+        ("sto", "ENDATA", "CHANCE\n G a need 0.9\nENDATA", "line 7: section CHANCE is not supported"),
+        ("sto", "0.75", "0.7", "line 3: the probabilities of the scenarios sum to 0.95"),
+        ("sto", "0.25", "-0.25", "line 3: a probability must lie between 0 and 1"),
+        ("sto", "high ROOT", "high lo", "line 5: the parent 'lo'"),
+        ("sto", "high", "low", "line 5: scenario 'low' is declared twice"),
+        ("sto", "RHS need", "RHS neat", "line 6: row 'neat' is not in the core"),
+        ("sto", "RHS need", "made need", "line 6: 'made' is neither a column nor the right-hand side"),
+        ("sto", "RHS need 6", "RHS one 2", "line 6: 'RHS one' belongs to the first stage"),
+        ("sto", "need 6", "need 6 need 7", "line 6: 'RHS need' is given twice"),
+        ("sto", "need 6", "need 6,5", "line 6: '6,5' is not a number"),
+        ("sto", "RHS need 6", "make need 1e-14", "line 6: 'make' has the coefficient 1e-14"),
+        ("sto", "RHS need 6", "UP bnd make -1", "scenario 2: variable 'make' has crossed bounds"),
+        ("sto", "ENDATA", "INDEP DISCRETE\n RHS need 1 1\nENDATA", "line 8: 'RHS need' is already random, from line 3"),
+    ],
+)
+def test_refusals_name_the_cause_and_the_place(tmp_path, ending, old, new, message):
+    assert old in FILES[ending]
+    with pytest.raises(InputError, match=message):
+        smps(tmp_path, **{ending: FILES[ending].replace(old, new)})
+
+
+def test_an_unknown_parameter_gets_the_nearest(tmp_path):
+    with pytest.raises(InputError, match="Did you mean 'relax_recourse'"):
+        smps(tmp_path, {"relax": True})
+
+
+@pytest.mark.parametrize("ending", FILES)
+def test_no_truncation_is_read(tmp_path, ending):
+    for length in range(len(FILES[ending].rstrip())):
+        with pytest.raises(InputError):
+            smps(tmp_path, **{ending: FILES[ending][:length]})
+
+
+def billions():
+    elements = ("RHS need", "buy cost", "make cost", "make need", "open room")
+    return stoch("INDEP DISCRETE\n" + "\n".join(f" {element} {k} 0.01" for element in elements for k in range(1, 101)))
+
+
+def test_too_many_scenarios_are_refused_and_can_be_sampled(tmp_path):
+    with pytest.raises(InputError, match=r"10,000,000,000 scenarios, and the limit is 1,000,000.*scenarios=1000"):
+        smps(tmp_path, sto=billions())
+
+    def needs(**parameters):
+        return [part.row_lower[1] for part in smps(tmp_path, parameters, sto=billions()).scenarios]
+
+    assert needs(scenarios=5, seed=1) == needs(scenarios=9, seed=1)[:5] != needs(scenarios=5, seed=2)
+
+
+def test_scenarios_that_memory_cannot_hold_are_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(smps_stages, "available_bytes", lambda: 10**6)
+    with pytest.raises(InputError, match=r"5,000 scenarios need about .*; 1 MB is free"):
+        smps(tmp_path, {"scenarios": 5000})
+
+
+def test_a_sample_follows_the_probabilities(tmp_path):
+    problem = smps(tmp_path, {"scenarios": 1000, "seed": 3})
+    assert sum(part.probability for part in problem.scenarios if part.row_lower[1] == 6) == pytest.approx(
+        0.75, abs=0.05
+    )
+    assert "sample of 1,000 scenarios, with seed 3" in problem.notes[0]
+
+
+values = st.lists(st.integers(2, 9), min_size=1, max_size=3)
+
+
+@settings(max_examples=15)
+@given(needs=values, prices=values, rooms=values)
+def test_independent_parts_multiply(tmp_path, needs, prices, rooms):
+    lines = ["INDEP DISCRETE", *(f" RHS need {need} {1 / len(needs)}" for need in needs)]
+    lines += [f" buy cost {price} LATER {1 / len(prices)}" for price in prices]
+    lines += ["BLOCKS DISCRETE", *(f" BL size LATER {1 / len(rooms)}\n open room {-room}" for room in rooms)]
+    outcomes = list(itertools.product(needs, prices, rooms))
+    value = by_hand(*((1 / len(outcomes), {"need": n, "price": p, "room": r}) for n, p, r in outcomes))
+    assert optimum(smps(tmp_path, sto=stoch("\n".join(lines)))) == value
+
+
+@given(st.sampled_from(["tim", "sto"]), st.data())
+def test_a_damaged_file_is_read_or_refused_but_never_crashes(tmp_path, ending, data):
+    words = FILES[ending].replace("\n", " \n ").split(" ")
+    for _ in range(data.draw(st.integers(1, 2))):
+        others = [*words, "inf", "BL", "UP", "INDEP", "BLOCKS", "ROWS", "cost", "buy"]
+        words[data.draw(st.integers(0, len(words) - 1))] = data.draw(st.sampled_from(others))
+    with contextlib.suppress(InputError):
+        smps(tmp_path, **{ending: " ".join(words)})
