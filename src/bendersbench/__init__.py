@@ -1,1 +1,57 @@
-"""Race Benders decomposition methods."""
+"""Race Benders decomposition methods. Users and plug-ins import from here alone.
+
+Each name is imported at its first use, which keeps the command line quick to start.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bendersbench.errors import InputError, SolverError, Unsuitable
+    from bendersbench.harness.api import export, load, load_solution, recourse, solve
+    from bendersbench.harness.reports.report import Report
+    from bendersbench.instances.formats.pyomo_model import from_pyomo, from_pyomo_scenarios
+    from bendersbench.instances.problem import Problem, Scenario
+    from bendersbench.solvers.protocols import Cut, Proposal
+    from bendersbench.solvers.run import Result, Run
+
+__all__ = [
+    "Cut",
+    "InputError",
+    "Problem",
+    "Proposal",
+    "Report",
+    "Result",
+    "Run",
+    "Scenario",
+    "SolverError",
+    "Unsuitable",
+    "export",
+    "from_pyomo",
+    "from_pyomo_scenarios",
+    "load",
+    "load_solution",
+    "recourse",
+    "solve",
+]
+
+_HOMES = {
+    "errors": ("InputError", "SolverError", "Unsuitable"),
+    "harness.api": ("export", "load", "load_solution", "recourse", "solve"),
+    "harness.reports.report": ("Report",),
+    "instances.formats.pyomo_model": ("from_pyomo", "from_pyomo_scenarios"),
+    "instances.problem": ("Problem", "Scenario"),
+    "solvers.protocols": ("Cut", "Proposal"),
+    "solvers.run": ("Result", "Run"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -5,13 +5,17 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from bendersbench.errors import InputError, unknown
 from bendersbench.harness import registry
+from bendersbench.instances.counting import Count, count_points
 from bendersbench.instances.problem import Problem, Vector
 from bendersbench.parameters import configure, settable
 from bendersbench.solvers.protocols import Method
 from bendersbench.solvers.run import Result, Run, Settings, Step
+
+_counts: WeakKeyDictionary[Problem, Count] = WeakKeyDictionary()
 
 
 def load(source: str | os.PathLike[str], /, **parameters: Any) -> Problem:
@@ -39,6 +43,15 @@ def recourse(problem: Problem, result: Result) -> list[Vector]:
     return solve_cold(problem, result.x).recourse
 
 
+def load_solution(model: Any, problem: Problem, result: Result) -> None:
+    """Set the variables of the Pyomo model, or scenario models, that `problem` was made from."""
+    from bendersbench.instances.formats import pyomo_model
+
+    continuous = recourse(problem, result)
+    assert result.x is not None
+    pyomo_model.load_solution(model, problem, result.x, continuous)
+
+
 def export(problem: Problem, path: str | os.PathLike[str]) -> list[Path]:
     """Write `problem` as MPS, LP or SMPS, according to the ending of `path`. Returns the files written."""
     from bendersbench.instances.formats.export import write_problem
@@ -58,6 +71,13 @@ def build(source: str | os.PathLike[str], parameters: Mapping[str, Any]) -> Prob
     return read_problem(path, parameters)
 
 
+def points(problem: Problem) -> Count:
+    """|X|, counted once for each problem and off every method's clock."""
+    if problem not in _counts:
+        _counts[problem] = count_points(problem)
+    return _counts[problem]
+
+
 def execute(
     problem: Problem, method: Method, settings: Settings, watch: Callable[[Step], None] | None = None
 ) -> Result:
@@ -69,6 +89,8 @@ def execute(
         result = run.result(method.solve(problem, run))
     except MemoryError:
         result = run.result("memory_limit")
+    if result.points is None and points(problem).exact:
+        result = replace(result, points=points(problem).points)
     if problem.meaning and result.x is not None and result.objective is not None:
         result = replace(result, notes=[*result.notes, *problem.meaning.review(result.x, result.objective)])
     return result

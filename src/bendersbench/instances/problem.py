@@ -127,6 +127,15 @@ class Problem:
         slack = 1e-12 * (abs(self.matrix) @ np.ones(self.binaries)) + 1e-9
         return self.row_lower - slack, self.row_upper + slack
 
+    def binding_rows(self) -> tuple[sparse.csr_array, Vector, Vector]:
+        """The rows of X that some binary point breaks, with their limits. A side that none breaks is infinite."""
+        lower, upper = self.row_limits()
+        total, spread = self.matrix.sum(axis=1), abs(self.matrix).sum(axis=1)
+        lower = np.where((total - spread) / 2 >= lower, -np.inf, lower)
+        upper = np.where((total + spread) / 2 <= upper, np.inf, upper)
+        rows = np.flatnonzero(np.isfinite(lower) | np.isfinite(upper))
+        return self.matrix[rows], lower[rows], upper[rows]
+
     def contains(self, x: Vector) -> bool:
         """Whether `x` is a point of X."""
         if np.shape(x) != (self.binaries,) or not np.all((x == 0) | (x == 1)):

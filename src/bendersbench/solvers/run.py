@@ -118,7 +118,8 @@ class Run:
     @property
     def cutoff(self) -> float:
         """The value that a point must be below to beat the incumbent by the tolerance."""
-        return math.inf if self.incumbent is None else self.upper_bound - self.settings.tolerance(self.upper_bound)
+        best = self.upper_bound
+        return best if math.isinf(best) else best - self.settings.tolerance(best)
 
     @property
     def closed(self) -> bool:

@@ -1,0 +1,130 @@
+"""No decomposition: the whole model, handed to a MIP solver."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from bendersbench.instances.problem import ExtensiveForm, Problem, Vector
+from bendersbench.solvers.cold import solve_cold
+from bendersbench.solvers.highs import Verdict, failure, fresh_scheduler, new_model
+from bendersbench.solvers.run import Run, Status
+
+
+class Answer(NamedTuple):
+    """What a MIP solver says of a minimisation. "unbounded" may also mean infeasible, as solvers often leave it."""
+
+    status: Status
+    bound: float = -math.inf
+    values: Vector | None = None
+
+
+Mip = Callable[[ExtensiveForm, float, Run], Answer]
+
+
+@dataclass(frozen=True)
+class Extensive:
+    """The whole MIP, by HiGHS or, with solver=NAME, by a solver that Pyomo drives."""
+
+    solver: str | None = None
+
+    def __post_init__(self) -> None:
+        self._mip()
+
+    def solve(self, problem: Problem, run: Run) -> Status:
+        return solve_whole(problem, run, self._mip())
+
+    def _mip(self) -> Mip:
+        if self.solver is None:
+            return _highs_mip
+        from bendersbench.solvers.pyomo_solver import PyomoMip
+
+        return PyomoMip(self.solver)
+
+
+def solve_whole(problem: Problem, run: Run, mip: Mip) -> Status:
+    """Solve by `mip`, and believe no point that owes its value to the integrality tolerance.
+
+    With a big M, a binary at 1e-7 opens a gate. Such a point is rounded, valued afresh, and struck out for a new solve.
+    """
+    form = problem.extensive_form()
+    form, constant = replace(form, cost=problem.sign * form.cost), problem.sign * problem.constant
+    unbounded = False
+    while True:
+        answer = mip(form, constant, run)
+        if answer.status == "unbounded" and not unbounded:  # true, if any point is feasible
+            form, unbounded = replace(form, cost=np.zeros_like(form.cost)), True
+            continue
+        if answer.status in ("infeasible", "unbounded"):
+            run.prove(math.inf)
+        elif not unbounded:
+            run.prove(answer.bound)
+        if answer.values is not None:
+            x = (answer.values[: problem.binaries] > 0.5).astype(float)
+            run.offer(x, _value(problem, form, x, answer.values, trusted=not unbounded))
+            form = _without(form, x)
+        run.log()
+        if run.upper_bound == -math.inf:
+            return "unbounded"
+        if run.closed or answer.status != "optimal" or answer.values is None:
+            return run.verdict()
+
+
+def _value(problem: Problem, form: ExtensiveForm, x: Vector, values: Vector, trusted: bool) -> float:
+    if not problem.contains(x):
+        return math.inf
+    values = np.append(x, values[len(x) :]).clip(form.lower, form.upper)
+    activity = form.matrix @ values
+    if trusted and np.all((activity >= form.row_lower - 1e-9) & (activity <= form.row_upper + 1e-9)):
+        return float(form.cost @ values) + problem.sign * problem.constant
+    cold = solve_cold(problem, x)
+    if cold.objective is None:
+        return math.inf if cold.status == "infeasible" else -math.inf
+    return problem.sign * cold.objective
+
+
+def _without(form: ExtensiveForm, x: Vector) -> ExtensiveForm:
+    row = sparse.csr_array(np.append(1 - 2 * x, np.zeros(len(form.cost) - len(x)))[None])
+    return replace(
+        form,
+        matrix=sparse.vstack([form.matrix, row], format="csr"),
+        row_lower=np.append(form.row_lower, 1 - x.sum()),
+        row_upper=np.append(form.row_upper, np.inf),
+    )
+
+
+def _highs_mip(form: ExtensiveForm, constant: float, run: Run) -> Answer:
+    """HiGHS with its default settings, which are tuned for just such models."""
+    settings, binaries = run.settings, run.problem.binaries
+    if not len(form.cost):  # HiGHS does not look at the rows of an empty model
+        holds = np.all((form.row_lower <= 1e-9) & (form.row_upper >= -1e-9))
+        return Answer("optimal", constant, np.empty(0)) if holds else Answer("infeasible")
+    fresh_scheduler()
+    highs = new_model(
+        form.cost,
+        form.matrix,
+        (form.row_lower, form.row_upper),
+        (form.lower, form.upper),
+        binaries,
+        constant,
+        threads=settings.threads,
+        mip_rel_gap=settings.gap,
+        mip_abs_gap=settings.abs_gap,
+        time_limit=run.remaining,
+    )
+    highs.run()
+    verdict, info = highs.getModelStatus(), highs.getInfo()
+    if verdict == Verdict.kInfeasible:
+        return Answer("infeasible")
+    if verdict in (Verdict.kUnbounded, Verdict.kUnboundedOrInfeasible):
+        return Answer("unbounded")
+    if verdict not in (Verdict.kOptimal, Verdict.kTimeLimit):
+        raise failure(highs, "the extensive form")
+    solved, found = verdict == Verdict.kOptimal, info.primal_solution_status == highspy.kSolutionStatusFeasible
+    bound = info.mip_dual_bound if binaries else info.objective_function_value if solved else -math.inf
+    values = np.array(highs.getSolution().col_value) if found else None
+    return Answer("optimal" if solved else "time_limit", bound, values)

@@ -1,0 +1,1 @@
+"""The master problems, each with the method that is named after it."""

@@ -1,0 +1,148 @@
+"""Implicit enumeration: BD-E's exact minimum, without visiting or storing most of X."""
+
+import math
+
+import numpy as np
+
+from bendersbench.instances.problem import Problem, Vector
+from bendersbench.memory import available_bytes
+from bendersbench.solvers.benders import Benders
+from bendersbench.solvers.masters.bounding import FREE, Cuts
+from bendersbench.solvers.masters.cut_table import CutTable
+from bendersbench.solvers.masters.frontier import BINDING, FULL, SOLVED, Frontier, search
+from bendersbench.solvers.protocols import Cut, Proposal
+from bendersbench.solvers.run import Run
+
+FRONTIER_BYTES = 400e6  # past this, or a quarter of the free memory, the search goes depth first
+FIRST_SLOTS = 1024
+WORK = 20_000_000  # slopes read between two looks at the clock
+RESTART = 2.0
+
+
+class ImplicitMaster:
+    """Minimises the highest of single cuts. With several groups, it sums their cuts as the search finds the need."""
+
+    def __init__(self, problem: Problem, groups: int, run: Run) -> None:
+        self._run, binaries = run, problem.binaries
+        self._table = CutTable(binaries, groups) if groups > 1 else None
+        rows = _one_sided_rows(problem)
+        knapsack = min(rows, key=_slack_share, default=Cut(0.0, np.zeros(binaries), None))
+        self._flipped = knapsack.slope < 0  # these binaries are stored as 1 − x, which makes every weight ≥ 0
+        constant, weights = self._flip(knapsack)
+        self._cuts = Cuts(
+            weights,
+            -constant,
+            *np.empty((2, 64)),
+            np.empty((binaries, 64)),
+            np.zeros(65, np.int64),
+            np.empty(64, np.int32),
+            np.empty(64),
+        )
+        self._count, self._newest, self._restart_at = 0, 0, 0.0
+        self._bound = -math.inf if constant <= 0 else math.inf
+        self._frontier = _empty_frontier(binaries, FIRST_SLOTS)
+        self._last = np.zeros(binaries)
+        for row in rows:
+            if row is not knapsack:
+                self._store(row)
+
+    def add(self, cut: Cut) -> None:
+        if self._table is None or cut.group is None:
+            self._store(cut)
+        else:
+            self._table.add(cut)
+
+    def solve(self, cutoff: float) -> Proposal:
+        if self._table is not None:
+            self._store(self._table.envelope(self._last))
+        while (x := self._minimise(cutoff)) is not None:
+            self._last = x
+            if self._table is None:
+                return Proposal([x], self._bound)
+            cut = self._table.envelope(x)
+            if cut.at(x) <= self._bound + 1e-12 * (abs(cut.constant) + np.abs(cut.slope).sum()):
+                return Proposal([x], self._bound)
+            self._store(cut)
+        return Proposal([], self._bound)
+
+    def _minimise(self, cutoff: float) -> Vector | None:
+        """The lowest point if it is below `cutoff` and there is time to find it. Brings the bound up to date."""
+        if self._count >= self._restart_at:
+            self._restart()
+        best, x = np.full(1, math.inf), np.zeros(len(self._flipped))
+        work, may_grow = max(1, WORK // (self._count * 16 + len(x))), True
+        while self._run.remaining:
+            outcome = search(self._cuts, self._count, self._frontier, float(cutoff), best, x, work, may_grow)
+            if outcome == FULL:
+                may_grow = self._grow()
+            front = self._frontier.bounds[0] if self._frontier.size[0] else math.inf
+            self._bound = max(self._bound, min(front, best[0], cutoff))
+            if outcome == SOLVED:
+                return np.where(self._flipped, 1 - x, x) if best[0] < cutoff else None
+        return None
+
+    def _restart(self) -> None:
+        """Go back to the root. Branches that suited the first few cuts would multiply the work for all later ones."""
+        frontier = self._frontier
+        slot = frontier.slots[0]
+        frontier.states[slot], frontier.marks[slot] = FREE * 0b01010101, 0
+        frontier.marks[slot, BINDING], frontier.bounds[0], frontier.size[:] = self._newest, self._bound, (1, 0)
+        self._restart_at = RESTART * self._count
+
+    def _grow(self) -> bool:
+        old = self._frontier
+        slots, slot_bytes = len(old.slots), old.states.shape[1] + 24
+        if 2 * slots * slot_bytes > min(FRONTIER_BYTES, available_bytes(self._run.settings.memory_limit) / 4):
+            return False
+        self._frontier = _empty_frontier(len(self._flipped), 2 * slots)
+        for new_part, old_part in zip(self._frontier, old, strict=True):
+            new_part[: len(old_part)] = old_part
+        return True
+
+    def _flip(self, cut: Cut) -> tuple[float, Vector]:
+        return float(cut.constant + cut.slope[self._flipped].sum()), np.where(self._flipped, -cut.slope, cut.slope)
+
+    def _store(self, cut: Cut) -> None:
+        constant, slope = self._flip(cut)
+        cuts, k = self._cuts, self._count
+        lowering = np.flatnonzero(slope < 0)
+        lowering = lowering[np.argsort(cuts.weights[lowering] / -slope[lowering], kind="stable")]
+        start, end = cuts.starts[k], cuts.starts[k] + len(lowering)
+        if k == len(cuts.constants):
+            names = ("constants", "levels", "slopes", "starts")
+            cuts = cuts._replace(**{name: np.tile(getattr(cuts, name), 2) for name in names})
+        if end > len(cuts.order):
+            cuts = cuts._replace(order=np.resize(cuts.order, 2 * end), gains=np.resize(cuts.gains, 2 * end))
+        cuts.constants[k], cuts.levels[k], cuts.slopes[:, k] = constant, 0.0 if cut.group is None else math.inf, slope
+        cuts.starts[k + 1], cuts.order[start:end], cuts.gains[start:end] = end, lowering, slope[lowering]
+        self._cuts, self._count, self._newest = cuts, k + 1, self._newest if cut.group is None else k
+
+
+def _one_sided_rows(problem: Problem) -> list[Cut]:
+    matrix, lower, upper = problem.binding_rows()
+    sides = zip(np.append(-upper, lower), np.vstack([matrix.toarray(), -matrix.toarray()]), strict=True)
+    return [Cut(float(constant), slope, None) for constant, slope in sides if constant > -math.inf]
+
+
+def _slack_share(row: Cut) -> float:
+    """How loose a row is: its slack at the cube's centre, in standard deviations of its activity."""
+    return -(row.constant + row.slope.sum() / 2) / (float(np.linalg.norm(row.slope)) or 1e-300)
+
+
+def _empty_frontier(binaries: int, slots: int) -> Frontier:
+    width = (binaries + 3) // 4
+    return Frontier(
+        states=np.empty((slots, width), np.uint8),
+        marks=np.empty((slots, 3), np.int32),
+        slots=np.arange(slots, dtype=np.int32),
+        bounds=np.empty(slots),
+        size=np.zeros(2, np.int64),
+        stack=np.empty((binaries + 2, width), np.uint8),
+        stack_marks=np.empty((binaries + 2, 3), np.int32),
+    )
+
+
+class Implicit(Benders):
+    """BD-E's exact minimum by implicit enumeration: no limit on the number of points."""
+
+    master = ImplicitMaster

@@ -1,0 +1,1 @@
+"""The subproblem that every Benders method shares: from a point to its value and its cuts."""
