@@ -15,6 +15,7 @@ from bendersbench.harness.reports.report import Report
 
 AWKWARD = ["=1+1", r"_a%b&c#d$e$\f", "<script>x</script>", "Moré Ångström łß", "[x] *{y}~^|--", "λ 中"]
 
+pytestmark = pytest.mark.filterwarnings("error:Glyph")
 needs_latex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 
 

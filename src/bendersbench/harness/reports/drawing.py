@@ -132,14 +132,12 @@ def _scale(axes: Axes, side: str, spec: Axis) -> None:
         axes.set(**{f"{side}lim": spec.limits})
     if spec.log:
         low, high = axis.get_view_interval()
-        axis.set_minor_formatter(ticker.NullFormatter())
         if high / low < 100:
             axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)) if high / low > 5 else ticker.MaxNLocator(5))
-            axis.set_major_formatter(ticker.LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf)))
-        if 1e-4 < low < high < 1e5:
-            axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
-        if high / low > 1e4:
-            axis.set_minor_locator(ticker.NullLocator())
+        plain = 1e-4 < low < high < 1e5
+        powers = ticker.LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf))
+        axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}") if plain else powers)
+        axis.set_minor_locator(ticker.NullLocator())
     elif spec.whole:
         axis.set_major_locator(ticker.MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
 

@@ -53,8 +53,8 @@ def coverage(race: Race) -> list[str]:
     if not partial:
         return []
     return [
-        f"Not every method has run on all {len(race.instances)} instances. Rankings and figures use only instances"
-        f" that all their methods ran, and the summary marks the rest with *: {listing(partial, 3)}."
+        f"Not every method has run on all {len(race.instances)} instances. Methods are compared only on instances"
+        f" that they share, and the summary marks these with *: {listing(partial, 3)}."
     ]
 
 
