@@ -120,6 +120,7 @@ def test_a_misspelt_binary_is_remarked_on(tmp_path):
         ("buy <= 10", "buy <= 10\n buy <= 20", "line 8: variable 'buy' gets the bound 20 after 10"),
         ("Subject To", "Subjekt To", "line 3: .*'Subjekt'"),
         ("Binary", "Binery", "line 9: .*'open'"),
+        ("cost: 3 open + make + 5 buy\nSubject To", "gen\nSubject To\n low: gen >= 1", "line 2: 'gen' is both"),
         ("open", "bin", "line 9: 'bin' is both a variable and the start of a section"),
         ("Bounds", "Maximize\n make\nBounds", "line 6: this is a second objective"),
         ("End", "End\n more: buy >= 1", "line 11: 'more:' follows End"),

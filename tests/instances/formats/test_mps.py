@@ -117,6 +117,7 @@ ENDATA"""
         ("ENDATA", "SOS\n S1 SOS set\n make 1\nENDATA", "section SOS"),
         ("ENDATA", "INDICATORS\n IF room open 1\nENDATA", "section INDICATORS holds 'IF room open 1'"),
         ("ENDATA", "ENDATA\nQMATRIX\n make make 2\nENDATA", "line 18: 'QMATRIX' follows ENDATA"),
+        (" buy", " *buy", r"line 12: '\*buy' could be a name or a comment"),
         ("BOUNDS", "BOUNDZ", "line 15: 'BOUNDZ' is neither a known section"),
         ("'INTORG'", "'SOSORG'", "line 7: the marker SOSORG"),
         ("make need 1", "make neat 1", "line 11: row 'neat' is not in ROWS"),

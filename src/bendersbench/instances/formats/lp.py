@@ -29,8 +29,7 @@ _ANY_KEYWORD = "|".join(f"(?P<{section}>{words})" for section, words in _KEYWORD
 HEADER = re.compile(rf"\s*(?:{_ANY_KEYWORD})(?=\s|$)(?!\s*(?:[:<>=]|free\s*$))", re.IGNORECASE)
 _COMMENT = re.compile(r"\\\*.*?\*\\|\\.*")
 _TOKEN = re.compile(
-    r"""(?P<label>[^\s:<>=+\-\[][^\s:<>=+]*\s*:)
-      | (?P<indicator><?->)
+    r"""(?P<indicator><?->)
       | (?P<sign>[+-])
       | (?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?(?![\d.,])|(?i:inf(?:inity)?)(?![^\s<>=+-]))
       | (?P<relation><=|=<|>=|=>|[<>=])
@@ -38,6 +37,7 @@ _TOKEN = re.compile(
       | (?P<other>\S+)""",
     re.VERBOSE,
 )
+_LABEL_OR_TOKEN = re.compile(r"(?P<label>[^\s:<>=+\-\[][^\s:<>=+]*\s*:) |" + _TOKEN.pattern, re.VERBOSE)
 _START = re.compile(r"^[^\S\n]*[^\\\s].*", re.MULTILINE)
 _ROW_KINDS = {"<=": "L", ">=": "G", "=": "E"}
 _FLIPPED = {"<=": ">=", ">=": "<=", "=": "="}
@@ -74,7 +74,8 @@ def _tokens(text: str) -> Iterator[tuple[str, str, int]]:
         last, header = line_number, HEADER.match(line)
         if header:
             yield "section", header[0].strip(), line_number
-        for token in _TOKEN.finditer(line, header.end() if header else 0):
+        pattern = _LABEL_OR_TOKEN if ":" in line else _TOKEN  # looking for a label scans each word twice
+        for token in pattern.finditer(line, header.end() if header else 0):
             yield token.lastgroup or "", token[0], line_number
     while True:
         yield "eof", "", last
@@ -93,6 +94,7 @@ class _LpScreen:
         self.bounds: tuple[dict[int, float], dict[int, float]] = ({}, {})
         self.bound_lines: dict[int, int] = {}
         self.binaries: set[int] = set()
+        self.headers: dict[str, int] = {}
         self.unused: list[tuple[str, int]] = []
 
     def run(self) -> Screened:
@@ -133,10 +135,12 @@ class _LpScreen:
         word = self._take()
         header = HEADER.match(word)
         assert header and header.lastgroup
-        if word in self.screened.columns and header.lastgroup != "end":
-            raise InputError(f"'{word}' is both a variable and the start of a section. Rename the variable.")
-        if header.lastgroup not in ("min", "max"):
+        if header.lastgroup not in ("min", "max", "end"):
             self.place = f"section {word}"
+            self.headers[word] = self.line
+        for name in self.headers.keys() & self.screened.columns.keys():
+            self.line = self.headers[name]
+            raise InputError(f"'{name}' is both a variable and the start of a section. Rename the variable.")
         return header.lastgroup
 
     def _unexpected(self, wanted: str) -> InputError:

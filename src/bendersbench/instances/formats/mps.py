@@ -26,6 +26,7 @@ HEADERS = _SECTIONS | set(_UNSUPPORTED) | {"ENDATA"}
 _SENSES = {"MIN": False, "MINIMIZE": False, "MINIMISE": False, "MAX": True, "MAXIMIZE": True, "MAXIMISE": True}
 _BARE_BOUNDS = {"FR": (-math.inf, math.inf), "MI": (-math.inf, None), "PL": (None, math.inf), "BV": (0.0, 1.0)}
 _FIXED_LINE = re.compile(r" (..) (.{8})  (.{8})  (.{12})   (.{8})  (.{12}) *")
+_STARRED_ENTRY = re.compile(r"\n[ \t]+(\*\S+)(?:[ \t]+\S+[ \t]+[-+.\d]\S*){1,2}[ \t]*$", re.MULTILINE)
 _FIRST_WORD = re.compile(r"^[^\S\n]*([^*\s]\S*)", re.MULTILINE)
 
 
@@ -51,6 +52,12 @@ def first_word(text: str) -> str:
 
 def records(path: Path, text: str) -> Iterator[tuple[int, str]]:
     """The numbered lines before ENDATA, without comments and blank lines. ENDATA must be there, and be last."""
+    if starred := _STARRED_ENTRY.search(text):
+        raise fault(
+            path,
+            text.count("\n", 0, starred.end()) + 1,
+            f"'{starred[1]}' could be a name or a comment. Rename it, or put the * at the very start of the line.",
+        )
     lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.lstrip()[:1] not in ("", "*")]
     end = next((k for k, (_, line) in enumerate(lines) if line.strip().upper() == "ENDATA"), None)
     if end is None:
