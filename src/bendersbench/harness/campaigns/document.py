@@ -21,6 +21,7 @@ LEAST_MEMORY = 100e6
 
 _UNITS = {"": 1e6, "kb": 1e3, "mb": 1e6, "gb": 1e9, "tb": 1e12, "kib": 2**10, "mib": 2**20, "gib": 2**30, "tib": 2**40}
 _LISTS = ("instances", "methods", "plugins")
+_ONLY_AT_THE_TOP = {"time_limit", "memory_limit", "gap", "abs_gap", "repeats", "plugins"}
 
 
 @dataclass(frozen=True)
@@ -127,6 +128,9 @@ def _tables(top: dict[str, Any], key: str) -> list[dict[str, Any]]:
     tables = top.pop(key, None)
     if not (tables and isinstance(tables, list) and all(isinstance(table, dict) for table in tables)):
         raise InputError(f"it needs at least one [[{key}]] table, written with double brackets.")
+    for table in tables:
+        for limit in sorted(table.keys() & _ONLY_AT_THE_TOP):
+            raise InputError(f"{limit} belongs at the top of the file, above the first [[table]].")
     return tables
 
 

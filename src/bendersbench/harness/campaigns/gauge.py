@@ -19,8 +19,9 @@ class Phase(enum.IntEnum):
     STARTING = 0
     BUILDING = 1
     PREPARING = 2
-    SOLVING = 3
-    VERIFYING = 4
+    REHEARSING = 3
+    SOLVING = 4
+    VERIFYING = 5
 
 
 class Gauge:

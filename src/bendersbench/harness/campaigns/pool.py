@@ -34,7 +34,6 @@ class Pool:
         self._cores = None if share_cores else Cores()
         self._memory = MEMORY_SHARE * available_bytes()
         self._jobs = jobs if self._cores is None else min(jobs, len(self._cores.usable))
-        self._provenance = provenance.describe()
         self._idle: dict[tuple[int, Block], list[Supervisor]] = defaultdict(list)
         self._lock = threading.Lock()
 
@@ -43,7 +42,7 @@ class Pool:
         run = task.run
         if self._cores and run.threads > len(self._cores.usable):
             cause = f"it needs {run.threads} cores, and this machine offers {len(self._cores.usable)}"
-            return Outcome(Record(key=run.key, status="error", cause=cause, crashed=True), self._provenance)
+            return Outcome(Record(key=run.key, status="error", cause=cause, crashed=True), provenance.describe())
         memory_limit = self._memory / self._jobs if run.memory_limit is None else min(run.memory_limit, self._memory)
         with self._lock:
             warm = {block for (_, block), idle in self._idle.items() if idle}
@@ -64,7 +63,7 @@ class Pool:
         record.crashed = record.status == "error" or (
             record.status in ("memory_limit", "skipped") and memory_limit != run.memory_limit
         )
-        return Outcome(record, self._provenance, log)
+        return Outcome(record, supervisor.provenance, log)
 
     def close(self) -> None:
         with self._lock:

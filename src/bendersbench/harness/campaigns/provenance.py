@@ -1,7 +1,6 @@
 """Which machine and which code a result came from."""
 
 import contextlib
-import functools
 import hashlib
 import platform
 import subprocess
@@ -56,7 +55,6 @@ def differences(descriptions: Sequence[dict[str, Any]]) -> list[str]:
     return found
 
 
-@functools.cache
 def _version(distribution: str) -> str:
     try:
         return metadata.version(distribution)

@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 
 import psutil
 
-from bendersbench.harness.campaigns import traces
+from bendersbench.harness.campaigns import provenance, traces
 from bendersbench.harness.campaigns.gauge import Gauge, Phase
 from bendersbench.harness.campaigns.records import Record
 from bendersbench.harness.campaigns.task import Task
@@ -37,6 +37,7 @@ class Supervisor:
     """Starts a fresh interpreter, never a fork: HiGHS hangs in the child of a process that has used threads."""
 
     def __init__(self, threads: int, cores: Sequence[int]) -> None:
+        self.provenance = provenance.describe()  # the code may have changed since the campaign began
         self._connection, far_end = multiprocessing.Pipe()
         self._log = tempfile.TemporaryFile("a+b", buffering=0)  # noqa: SIM115
         self._watchdog = subprocess.Popen(
@@ -58,6 +59,8 @@ class Supervisor:
         if cores and hasattr(os, "sched_setaffinity"):
             os.sched_setaffinity(self._child.pid, cores)
         self._process = psutil.Process(self._child.pid)
+        self._steps: list[Step] = []
+        self._peak = 0
         self._descendants: list[psutil.Process] = []
         self._next_census = 0.0
 
@@ -69,8 +72,7 @@ class Supervisor:
         """The run's record and its log. `memory_limit` holds on the clock, and `memory_free` off it."""
         self._log.truncate(0)
         self._gauge.reset()
-        self._steps: list[Step] = []
-        self._peak = 0
+        self._steps, self._peak = [], 0
         self._next_census = time.monotonic() + 0.5
         with contextlib.suppress(OSError):  # a dead worker is found out below
             self._connection.send((task, memory_limit))
@@ -104,6 +106,7 @@ class Supervisor:
             self._sample()
             if phase is Phase.SOLVING:
                 self._peak = max(self._peak, resident)
+            if phase in (Phase.REHEARSING, Phase.SOLVING):
                 if resident > memory_limit:
                     return self._end(
                         task, "memory_limit", f"killed at the memory limit of {format_bytes(memory_limit)}"

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
 
 from bendersbench.harness.campaigns.contradictions import allowance
 from bendersbench.harness.campaigns.records import Planned
@@ -56,6 +55,8 @@ def verify(problem: Problem, result: Result, run: Planned) -> Finding:
 
 def _verify_no_optimum(problem: Problem, verdict: str, run: Planned) -> Finding:
     """Any one feasible point settles both verdicts: x is bounded, so a ray at one point is a ray at all of them."""
+    from scipy import optimize
+
     form = problem.extensive_form()
     x = np.zeros(0)
     if len(form.cost):

@@ -91,7 +91,7 @@ class Worker:
         self._gauge.describe(problem.maximise, problem.relaxed)
         self._gauge.enter(Phase.PREPARING)
         method = registry.method(run.method_name, task.options)
-        self._prepare(run.method, getattr(method, "prepare", None))
+        self._prepare(run.method, method)
         settings = Settings(run.gap_limit, run.abs_gap_limit, run.time_limit, memory_limit, run.threads)
         resident = self._process.memory_info().rss
         result, record = self._measure(task, problem, method, settings)
@@ -151,8 +151,14 @@ class Worker:
             self._built = task.run.instance_key, api.build(source, task.parameters)
         return self._built[1]
 
-    def _prepare(self, label: str, prepare: Callable[[], None] | None) -> None:
-        if prepare:
+    def _prepare(self, label: str, method: Method) -> None:
+        prepare = getattr(method, "prepare", lambda: None)
+        if hasattr(method, "master"):
+            from bendersbench.harness.campaigns.rehearsing import rehearsing  # which imports numba
+
+            with rehearsing(method, self._gauge):
+                prepare()
+        else:
             prepare()
         if label not in self._prepared:
             self._prepared.add(label)

@@ -1,0 +1,37 @@
+"""Tell a plug-in master that hangs in its warm-up from one that is being compiled."""
+
+import contextlib
+from collections.abc import Iterator
+
+from numba.core import event
+
+from bendersbench.harness.campaigns.gauge import Gauge, Phase
+from bendersbench.solvers.benders import Benders
+
+
+class _Compiler(event.Listener):
+    def __init__(self, gauge: Gauge) -> None:
+        self._gauge = gauge
+        self._depth = 0
+
+    def on_start(self, event: event.Event) -> None:
+        self._depth += 1
+        self._gauge.enter(Phase.PREPARING)
+
+    def on_end(self, event: event.Event) -> None:
+        self._depth -= 1
+        if not self._depth:
+            self._gauge.enter(Phase.REHEARSING)
+
+
+@contextlib.contextmanager
+def rehearsing(method: object, gauge: Gauge) -> Iterator[None]:
+    """The usual warm-up solves a tiny problem, so a plug-in master has the run's limits for it, numba's work aside."""
+    usual = isinstance(method, Benders) and type(method).prepare is Benders.prepare
+    if not usual or getattr(method, "master", Benders).__module__.startswith("bendersbench."):
+        yield
+        return
+    gauge.enter(Phase.REHEARSING)
+    with event.install_listener("numba:compiler_lock", _Compiler(gauge)):
+        yield
+    gauge.enter(Phase.PREPARING)

@@ -1,0 +1,75 @@
+"""Campaigns on a real Dask scheduler and two Dask workers, all on loopback."""
+
+import json
+import shutil
+
+import pytest
+
+from bendersbench.errors import InputError
+
+pytest.importorskip("distributed")
+
+LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard")
+
+
+def start_scheduler(lab):
+    flags = ("--port", "0", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", "scheduler.json")
+    scheduler = lab.start("scheduler", *LOOPBACK, *flags, module="dask", log="scheduler.log")
+    lab.until(lambda: lab.text("scheduler.json").rstrip().endswith("}"))
+    return scheduler, json.loads(lab.text("scheduler.json"))["address"]
+
+
+def start_worker(lab, address, name):
+    (lab.folder / name).mkdir()
+    flags = ("--nthreads", "1", "--no-nanny", "--dashboard-address", "127.0.0.1:0")
+    return lab.start("worker", address, *LOOPBACK, *flags, module="dask", log=f"{name}.log", cwd=lab.folder / name)
+
+
+def test_a_campaign_survives_a_killed_dask_worker_and_needs_no_shared_files(lab, cases):
+    scheduler, address = start_scheduler(lab)
+    shutil.copy(cases / "maximise.lp", lab.folder)
+    gate = lab.folder / "gate"
+    lab.write(
+        f'{{name = "honest", diary = "{lab.folder / "diary"}", gate = "{gate}"}}, {{name = "listing"}},'
+        '{name = "bad", how = "segfault"}',
+        '{source = "choice", offset = [0, 1, 2, 3], methods = "honest"}, {source = "choice", methods = "bad"},'
+        '{source = "maximise.lp", methods = "listing"}',
+    )
+    campaign = lab.start_campaign("--scheduler", address, "--share-cores")
+    lab.until(lambda: "Waiting for Dask workers" in lab.text("stderr"))
+    for name in ("plugin.py", "maximise.lp"):
+        (lab.folder / name).rename(lab.folder / f"{name}.hidden")
+    victim, _ = (start_worker(lab, address, name) for name in ("first", "second"))
+    lab.until(lambda: len(lab.diary()) == 2)  # both are now mid-run, held at the gate
+    victim.kill()
+    gate.touch()
+    assert campaign.wait(120) == 0, lab.text("stderr")
+    runs = lab.runs()
+    assert runs["status"].tolist() == ["optimal"] * 4 + ["error", "optimal"]
+    assert runs["objective"][runs["solved"]].tolist() == [1, 2, 3, 4, 17]
+    (lost,) = (offset for offset, _, parent in lab.diary() if parent == victim.pid)
+    assert sorted(offset for offset, _, _ in lab.diary()) == sorted([0, 1, 2, 3, lost])
+    lab.until(lambda: not lab.workers())
+
+    for name in ("plugin.py", "maximise.lp"):
+        (lab.folder / f"{name}.hidden").rename(lab.folder / name)
+    assert lab.run() == 0 and len(lab.diary()) == 5  # the same folder resumes without the cluster
+
+    lab.write('{name = "bad", how = "hang"}')
+    campaign = lab.start_campaign("--scheduler", address)
+    lab.until(lab.workers)
+    campaign.kill()
+    lab.until(lambda: not lab.workers())
+
+    campaign = lab.start_campaign("--scheduler", address)
+    lab.until(lab.workers)
+    scheduler.kill()
+    assert campaign.wait(120) == 1
+    assert "lost the Dask scheduler" in lab.text("stderr")
+    assert lab.runs().empty
+
+
+def test_a_bad_address_is_refused(lab):
+    lab.write('{name = "honest"}')
+    with pytest.raises(InputError, match="no Dask scheduler answers at tpc://"):
+        lab.run(scheduler="tpc://127.0.0.1:0")

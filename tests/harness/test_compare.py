@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+
+from bendersbench.errors import InputError
+from bendersbench.harness.cli.compare import compare_command
+from bendersbench.harness.compare import compare
+from bendersbench.harness.store import read_results, write_results
+
+
+def rows(times, value=100.0, instance="a", **more):
+    run = {"instance": instance, "method": "bd", "status": "optimal", "objective": value, "bound": value}
+    return [run | {"repeat": i, "time_total": float(time), **more} for i, time in enumerate(times)]
+
+
+def folders(tmp_path, old, new):
+    return write_results(tmp_path / "old", old), write_results(tmp_path / "new", new)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "change", "status"),
+    [
+        (rows([2]), rows([2.5]), "", 0),
+        (rows([2]), rows([4]), "slower", 1),
+        (rows([4]), rows([2]), "faster", 0),
+        (rows([0.01]), rows([0.05]), "", 0),
+        (rows([1, 1, 3]), rows([1, 3, 3]), "", 0),
+        (rows([1, 1, 1.2]), rows([1.9, 2, 2]), "slower", 1),
+        (rows([2]), rows([2], status="time_limit"), "lost solve", 1),
+        (rows([2]), rows([0], None, status="error"), "lost solve", 1),
+        (rows([2], status="time_limit"), rows([9]), "newly solved", 0),
+        (rows([2], status="time_limit"), rows([9], status="time_limit"), "", 0),
+        (rows([2]), rows([2], 100.009), "", 0),
+        (rows([2]), rows([1], 100.02), "changed optimum", 1),
+        (rows([2]), rows([2], None, status="infeasible"), "changed optimum", 1),
+        (rows([2], None, status="infeasible"), rows([2], None, status="infeasible"), "", 0),
+        (rows([2]), rows([2], wrong=True), "wrong", 1),
+        (rows([2], key="k"), rows([4], instance="renamed", instance_key="a", method="other", key="k"), "slower", 1),
+    ],
+)
+def test_what_counts_as_a_regression(tmp_path, capsys, old, new, change, status):
+    paths = folders(tmp_path, old, new)
+    assert compare(*map(read_results, paths)).pairs["change"].tolist() == [change]
+    assert compare_command(*paths) == status
+    assert change in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(("slowdown", "status"), [(1, 0), (2, 1)])
+def test_many_short_runs_show_together_what_none_shows_alone(tmp_path, slowdown, status):
+    rng = np.random.default_rng(0)
+    old, new = (
+        [row for i in range(15) for row in rows([0.01 * scale * rng.lognormal(0, 0.2)], instance=f"i{i}")]
+        for scale in (1, slowdown)
+    )
+    paths = folders(tmp_path, old, new)
+    assert set(compare(*map(read_results, paths)).pairs["change"]) == {""}
+    assert compare_command(*paths) == status
+
+
+def test_unlike_folders_get_warnings_and_unrelated_ones_are_refused(tmp_path, capsys):
+    old, new = folders(tmp_path, rows([1], cpu="A") + rows([1], instance="b", cpu="A"), rows([1], cpu="B"))
+    assert compare_command(old, new) == 0
+    warnings = capsys.readouterr().err
+    assert "only in OLD" in warnings and "different processors" in warnings
+    with pytest.raises(InputError, match="no instance and method in common"):
+        compare_command(old, write_results(tmp_path / "other", rows([1], instance="z")))
+    with pytest.raises(InputError, match="factor"):
+        compare_command(old, new, 0.5)
