@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bendersbench.harness.reports.formatting import number, slugs, wrap
+from bendersbench.harness.reports.formatting import count, number, slugs, wrap
 from bendersbench.harness.reports.report import Report
 
 AWKWARD = ["=1+1", r"_a%b&c#d$e$\f", "<script>x</script>", "Moré Ångström łß", "[x] *{y}~^|--", "λ 中"]
@@ -49,6 +49,10 @@ def awkward(study, tmp_path_factory):
 )
 def test_numbers(value, qualifier, text):
     assert number(value, qualifier) == text
+
+
+def test_a_count_is_exact_or_plainly_not():
+    assert [count(456_789), count(1_456_789)] == ["456,789", "1.5×10⁶"]
 
 
 @given(st.text("ab ,/[(\n"), st.integers(1, 20))

@@ -161,6 +161,7 @@ def test_signed_rank_tests_are_corrected_and_left_out_where_pairs_are_few(folder
     assert tests.loc[("bd", "fast"), ["p", "p_holm", "faster"]].tolist() == [2 / 256, 4 / 256, "fast"]
     assert tests["left_out"]["bd", "twin"].startswith("2 untied pairs")
     assert tests["p"].count() == 2
+    assert "faster on 6 and the second on 2" in said(path)  # fast, then twin
 
 
 def test_the_default_baseline_without_bd(folder):

@@ -127,8 +127,12 @@ def _ranking(race: Race, ranking: pd.DataFrame, tables: Mapping[str, Table]) -> 
         tests, pair = tables["wilcoxon"].data, [first.method, second.method]
         test = tests[tests["first"].isin(pair) & tests["second"].isin(pair)].iloc[0]
         if not test["left_out"]:
-            outcome = f"favours {test['faster']}" if test["faster"] else "does not tell the two apart"
-            verdict = f"A signed-rank test {outcome} (Holm p = {number(test['p_holm'], digits=2)})."
+            wins, losses = (test["first_faster"], test["second_faster"])[:: 1 if test["first"] == first.method else -1]
+            outcome = f"favours {test['faster']}" if test["faster"] else "is not significant"
+            verdict = (
+                f"The first is faster on {wins} and the second on {losses}; a signed-rank test {outcome}"
+                f" (p = {number(test['p'], digits=2)}, or {number(test['p_holm'], digits=2)} after Holm's correction)."
+            )
     lead = "ties for the least time" if first.sgm_time == second.sgm_time else "took the least time"
     yield (
         f"Of {len(ranking)} methods on {scope}, {first.method} {lead}: it {score}."

@@ -33,7 +33,8 @@ def qualified(value: float, qualifier: str) -> str:
 
 
 def count(value: float) -> str:
-    return f"{round(value):,}" if value < 1e5 else number(value, digits=2)
+    """Exact, or else as a power of ten, which nobody takes for exact."""
+    return f"{round(value):,}" if value < 1e6 else number(value, digits=2)
 
 
 def plural(amount: int, noun: str) -> str:

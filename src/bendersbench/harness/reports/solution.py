@@ -57,4 +57,6 @@ def _draw_bounds(axes: Axes, result: Result) -> None:
     chart = bounds_chart("", series)
     drawing.plot(axes, chart._replace(x=chart.x._replace(log=False)), drawing.looks(list(_LINES.values())))
     axes.set_xlim(left=0)
-    axes.legend(axes.get_lines(), [line.method for line in series])
+    axes.legend(
+        axes.get_lines(), [line.method for line in series], loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2
+    )
