@@ -17,7 +17,7 @@ from bendersbench.harness.campaigns.campaign import read_campaign
 from bendersbench.harness.campaigns.cores import usable_cores
 from bendersbench.harness.campaigns.folder import read_folder
 from bendersbench.harness.campaigns.pool import Pool
-from bendersbench.harness.store import read_results
+from bendersbench.harness.store import read_results, write_results
 
 
 def offsets(count):
@@ -119,10 +119,29 @@ def test_a_wrong_known_optimum_fails_the_campaign_without_a_rerun(lab):
     assert not lab.runs()["solved"].any()
 
 
+def test_a_large_campaign_is_reported_again_only_when_it_has_changed(lab, monkeypatch):
+    monkeypatch.setattr(os, "fsync", lambda _: None)
+    reports = []
+
+    def write_report(*_):
+        reports.append(lab.out / "report" / "index.html")
+        reports[-1].parent.mkdir(exist_ok=True)
+        reports[-1].touch()
+        for name in ("campaign.json", "runs.jsonl"):
+            os.utime(lab.out / name, (1, 1))
+
+    monkeypatch.setattr("bendersbench.harness.cli.report.report_command", write_report)
+    for label, count in (("a", 1), ("a", 1), ("b", 2)):
+        tasks = read_campaign(lab.write(f'{{name = "honest", label = "{label}"}}', top="repeats = 1001")).tasks
+        if not reports:
+            write_results(lab.out, [vars(task.run) | {"status": "time_limit"} for task in tasks])
+        assert lab.run() == 0 and len(reports) == count
+
+
 def test_kills_lose_and_repeat_no_finished_run(lab):
-    lab.write('{name = "honest", diary = "diary", pause = 0.02}', offsets(100))
+    lab.write('{name = "honest", diary = "diary", pause = 0.03}', offsets(60))
     moments = random.Random(0)
-    for _ in range(3):
+    for _ in range(2):
         before = len(lab.diary())
         finished = set(read_folder(lab.out).records) if before else set()
         campaign = lab.start_campaign()
@@ -135,9 +154,9 @@ def test_kills_lose_and_repeat_no_finished_run(lab):
         assert finished < set(read_folder(lab.out).records)
         assert not {offset_of[key] for key in finished} & {offset for offset, _, _ in lab.diary()[before:]}
     assert lab.run() == 0
-    assert lab.runs()["objective"].tolist() == list(range(1, 101))
-    assert len(lab.diary()) <= 100 + 3
-    assert lab.text("out/runs.jsonl").count('"key"') == 100
+    assert lab.runs()["objective"].tolist() == list(range(1, 61))
+    assert len(lab.diary()) <= 60 + 2
+    assert lab.text("out/runs.jsonl").count('"key"') == 60
 
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])

@@ -96,7 +96,9 @@ class Writer:
         self.replace(".gitignore", ".lock\n*.partial\n")
         with self._writing(), open(self.path / "runs.jsonl", "a+b") as journal:
             journal.seek(0)
-            journal.truncate(journal.read().rfind(b"\n") + 1)
+            content = journal.read()
+            if not content.endswith(b"\n"):
+                journal.truncate(content.rfind(b"\n") + 1)
         before = before or read_folder(self.path)
         self._provenance = set(before.provenance)
         return Contents(name, campaign, list(planned), before.records, before.provenance)
@@ -117,12 +119,15 @@ class Writer:
         self._provenance.add(record.provenance)
 
     def replace(self, name: str, text: str) -> None:
-        """Write a whole file, or leave the old one."""
+        """Write a whole file, or leave the old one. A file that would not change keeps its date."""
         target, partial = self.path / name, self.path / f"{name}.partial"
+        content = text.encode(errors="replace")
         with self._writing():
+            if target.is_file() and target.read_bytes() == content:
+                return
             target.parent.mkdir(exist_ok=True)
             with open(partial, "wb") as file:
-                file.write(text.encode(errors="replace"))
+                file.write(content)
                 file.flush()
                 os.fsync(file.fileno())
             partial.replace(target)

@@ -22,6 +22,7 @@ from bendersbench.harness.store import Results, read_results
 
 INTERRUPTED = 130
 MOST_LISTED = 20
+SLOW_TO_REPORT = 1000  # runs; past this, a report is not made again while it is up to date
 
 
 def run_command(
@@ -71,13 +72,22 @@ def _run(plan: Campaign, out: Path, jobs: int, scheduler: str | None, dry_run: b
         results = read_results(out)
         writer.replace("results.csv", results.to_csv())
         try:
-            from bendersbench.harness.cli.report import report_command
-
-            report_command([out], None, None, 1.0)
+            _report(out, len(plan.tasks))
         finally:
             sys.stdout.flush()
             status = _judge(results, out)
     return status
+
+
+def _report(out: Path, runs: int) -> None:
+    page = out / "report" / "index.html"
+    changed = max((out / name).stat().st_mtime_ns for name in ("campaign.json", "runs.jsonl"))
+    if runs > SLOW_TO_REPORT and page.exists() and page.stat().st_mtime_ns > changed:
+        print(f"The report is up to date: {page}. For its summary: bendersbench report {out}")
+        return
+    from bendersbench.harness.cli.report import report_command
+
+    report_command([out], None, None, 1.0)
 
 
 def _outcomes(
