@@ -8,14 +8,19 @@ import numba
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, **extra: bool) -> F:
     """Compile `function` at its first call, and keep the machine code on disk.
 
     numba keeps it beside the source or, where that is read-only, in the user's cache folder. No kernel meets a NaN or
     cares for the sign of zero; saying so lets a running minimum vectorise, and changes no rounding.
     """
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"nnan", "nsz"}}
+    options = {"nogil": True, "error_model": "numpy", "fastmath": {"nnan", "nsz"}, **extra}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # nowhere to write: compile in each process
         return cast(F, numba.njit(**options)(function))
+
+
+def inner(function: F) -> F:
+    """A kernel that allocates nothing and is called for every node, so that it is worth not counting references."""
+    return kernel(function, _nrt=False)

@@ -16,7 +16,7 @@ from bendersbench.solvers.run import Run
 FRONTIER_BYTES = 400e6  # past this, or a quarter of the free memory, the search goes depth first
 FIRST_SLOTS = 1024
 WORK = 20_000_000  # slopes read between two looks at the clock
-RESTART = 2.0
+EARLY_CUTS = 64  # up to this many, the search starts afresh each time that the cuts have grown by half
 
 
 class ImplicitMaster:
@@ -29,15 +29,7 @@ class ImplicitMaster:
         knapsack = min(rows, key=_slack_share, default=Cut(0.0, np.zeros(binaries), None))
         self._flipped = knapsack.slope < 0  # these binaries are stored as 1 − x, which makes every weight ≥ 0
         constant, weights = self._flip(knapsack)
-        self._cuts = Cuts(
-            weights,
-            -constant,
-            *np.empty((2, 64)),
-            np.empty((binaries, 64)),
-            np.zeros(65, np.int64),
-            np.empty(64, np.int32),
-            np.empty(64),
-        )
+        self._cuts = _no_cuts(weights, -constant)
         self._count, self._newest, self._restart_at = 0, 0, 0.0
         self._bound = -math.inf if constant <= 0 else math.inf
         self._frontier = _empty_frontier(binaries, FIRST_SLOTS)
@@ -70,7 +62,7 @@ class ImplicitMaster:
         if self._count >= self._restart_at:
             self._restart()
         best, x = np.full(1, math.inf), np.zeros(len(self._flipped))
-        work, may_grow = max(1, WORK // (self._count * 16 + len(x))), True
+        work, may_grow = max(1, WORK // (self._count + 10 * len(x) + 1000)), True
         while self._run.remaining:
             outcome = search(self._cuts, self._count, self._frontier, float(cutoff), best, x, work, may_grow)
             if outcome == FULL:
@@ -87,11 +79,11 @@ class ImplicitMaster:
         slot = frontier.slots[0]
         frontier.states[slot], frontier.marks[slot] = FREE * 0b01010101, 0
         frontier.marks[slot, BINDING], frontier.bounds[0], frontier.size[:] = self._newest, self._bound, (1, 0)
-        self._restart_at = RESTART * self._count
+        self._restart_at = 1.5 * self._count if self._count < EARLY_CUTS else math.inf
 
     def _grow(self) -> bool:
         old = self._frontier
-        slots, slot_bytes = len(old.slots), old.states.shape[1] + 24
+        slots, slot_bytes = len(old.slots), old.states.shape[1] + 28
         if 2 * slots * slot_bytes > min(FRONTIER_BYTES, available_bytes(self._run.settings.memory_limit) / 4):
             return False
         self._frontier = _empty_frontier(len(self._flipped), 2 * slots)
@@ -104,18 +96,17 @@ class ImplicitMaster:
 
     def _store(self, cut: Cut) -> None:
         constant, slope = self._flip(cut)
-        cuts, k = self._cuts, self._count
-        lowering = np.flatnonzero(slope < 0)
-        lowering = lowering[np.argsort(cuts.weights[lowering] / -slope[lowering], kind="stable")]
-        start, end = cuts.starts[k], cuts.starts[k] + len(lowering)
+        cuts, k, row = self._cuts, self._count, np.append(slope, constant)
+        if cut.group is not None:
+            if whole := bool(np.all(np.abs(row - row.round()) < 1e-11) and np.abs(row).sum() < 2**52):
+                row = row.round()
+            cuts, self._newest = cuts._replace(whole=cuts.whole and whole), k
         if k == len(cuts.constants):
-            names = ("constants", "levels", "slopes", "starts")
+            names = ("constants", "theta", "slopes", "rises", "noise")
             cuts = cuts._replace(**{name: np.tile(getattr(cuts, name), 2) for name in names})
-        if end > len(cuts.order):
-            cuts = cuts._replace(order=np.resize(cuts.order, 2 * end), gains=np.resize(cuts.gains, 2 * end))
-        cuts.constants[k], cuts.levels[k], cuts.slopes[:, k] = constant, 0.0 if cut.group is None else math.inf, slope
-        cuts.starts[k + 1], cuts.order[start:end], cuts.gains[start:end] = end, lowering, slope[lowering]
-        self._cuts, self._count, self._newest = cuts, k + 1, self._newest if cut.group is None else k
+        cuts.constants[k], cuts.theta[k], cuts.slopes[:, k] = row[-1], cut.group is not None, row[:-1]
+        cuts.rises[k], cuts.noise[k] = row[:-1].clip(min=0).sum(), 1e-12 * np.abs(row).sum()
+        self._cuts, self._count = cuts, k + 1
 
 
 def _one_sided_rows(problem: Problem) -> list[Cut]:
@@ -129,16 +120,29 @@ def _slack_share(row: Cut) -> float:
     return -(row.constant + row.slope.sum() / 2) / (float(np.linalg.norm(row.slope)) or 1e-300)
 
 
+def _no_cuts(weights: Vector, capacity: float) -> Cuts:
+    return Cuts(
+        weights=weights,
+        capacity=capacity,
+        constants=np.empty(64),
+        theta=np.empty(64),
+        slopes=np.empty((len(weights), 64)),
+        rises=np.empty(64),
+        noise=np.empty(64),
+        whole=True,
+    )
+
+
 def _empty_frontier(binaries: int, slots: int) -> Frontier:
     width = (binaries + 3) // 4
     return Frontier(
         states=np.empty((slots, width), np.uint8),
-        marks=np.empty((slots, 3), np.int32),
+        marks=np.empty((slots, 4), np.int32),
         slots=np.arange(slots, dtype=np.int32),
         bounds=np.empty(slots),
         size=np.zeros(2, np.int64),
         stack=np.empty((binaries + 2, width), np.uint8),
-        stack_marks=np.empty((binaries + 2, 3), np.int32),
+        stack_marks=np.empty((binaries + 2, 4), np.int32),
     )
 
 
