@@ -42,8 +42,7 @@ def cgroup_room(membership: Path, mount: Path) -> Iterator[int]:
 
 def format_bytes(size: float) -> str:
     """`size` in decimal units, such as `8.6 GB`."""
-    for unit in ("bytes", "kB", "MB", "GB", "TB", "PB"):
-        if size < 999.5:
-            break
-        size /= 1000
-    return f"{size:.3g} {unit}"
+    units = ["bytes", "kB", "MB", "GB", "TB", "PB"]
+    while size >= 999.5 and len(units) > 1:
+        size, units = size / 1000, units[1:]
+    return f"{size:.3g} {units[0]}"

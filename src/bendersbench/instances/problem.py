@@ -20,6 +20,7 @@ Vector = NDArray[np.float64]
 
 INFINITE = 1e20  # as in HiGHS and in MPS files, a bound this large is no bound
 LARGEST_ENTRY = 1e15  # HiGHS refuses a matrix entry this large
+SMALLEST_ENTRY = 1e-12  # and drops one this small, whatever its options
 PROBABILITY_TOLERANCE = 1e-4  # published files round their probabilities
 
 

@@ -4,7 +4,10 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numpy.typing import NDArray
 
+Small = NDArray[np.int32]
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -14,7 +17,7 @@ def kernel(function: F, **extra: bool) -> F:
     numba keeps it beside the source or, where that is read-only, in the user's cache folder. No kernel meets a NaN or
     cares for the sign of zero; saying so lets a running minimum vectorise, and changes no rounding.
     """
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"nnan", "nsz"}, **extra}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"nnan", "nsz"}, **extra}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # nowhere to write: compile in each process
@@ -22,5 +25,5 @@ def kernel(function: F, **extra: bool) -> F:
 
 
 def inner(function: F) -> F:
-    """A kernel that allocates nothing and is called for every node, so that it is worth not counting references."""
+    """A kernel that allocates nothing and so need not count references, which would slow its loops."""
     return kernel(function, _nrt=False)

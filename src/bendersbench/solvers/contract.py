@@ -15,7 +15,7 @@ TOLERANCE = 1e-6  # relative
 def random_problem(seed: int) -> Problem:
     """Up to seven binaries under up to three rows, and up to three scenarios. Some are infeasible or unbounded."""
     random = np.random.default_rng(seed)
-    binaries, rows, count = random.integers(0 if seed % 9 == 8 else 2, 8), random.integers(4), random.integers(4)
+    binaries, rows, count = (int(random.integers(*span)) for span in [(0 if seed % 9 == 8 else 2, 8), (0, 4), (0, 4)])
     matrix = _entries(random, rows, binaries, 0.8)
     matrix = np.abs(matrix) if random.random() < 0.5 else matrix
     lower, upper = _around(random, matrix @ random.integers(2, size=binaries))
@@ -72,7 +72,7 @@ def _around(random: np.random.Generator, centre: np.ndarray) -> tuple[np.ndarray
 
 
 def _general(random: np.random.Generator, binaries: int, probabilities: np.ndarray) -> list[Scenario]:
-    rows, columns = random.integers(0, 5), random.integers(0 if random.random() < 0.2 else 1, 6)
+    rows, columns = int(random.integers(0, 5)), int(random.integers(0 if random.random() < 0.2 else 1, 6))
     scenarios: list[Scenario] = []
     for probability in probabilities:
         if not scenarios or random.random() < 0.3:
@@ -102,7 +102,7 @@ def _gated(random: np.random.Generator, binaries: int, probabilities: np.ndarray
     """Variables that binaries switch on, singly or in groups, and demands on them."""
     if not binaries:
         return []
-    gates, demands, columns = random.integers(1, 8), random.integers(1, 4), random.integers(2, 9)
+    gates, demands, columns = (int(random.integers(*span)) for span in [(1, 8), (1, 4), (2, 9)])
     gate_rows = np.abs(_entries(random, gates, columns, 0.15)) + np.eye(columns)[random.integers(columns, size=gates)]
     demand_rows = _entries(random, demands, columns, 0.6)
     demand_rows = np.abs(demand_rows) if random.random() < 0.7 else demand_rows

@@ -14,13 +14,15 @@ from bendersbench.solvers.cold import solve_cold
 from bendersbench.solvers.highs import Verdict, failure, fresh_scheduler, new_model
 from bendersbench.solvers.run import Run, Status
 
+FEASIBLE = 1e-8
+
 
 class Answer(NamedTuple):
     """What a MIP solver says of a minimisation. "unbounded" may also mean infeasible, as solvers often leave it."""
 
     status: Status
     bound: float = -math.inf
-    values: Vector | None = None
+    values: Vector | None = None  # of every variable, or of the binaries alone
 
 
 Mip = Callable[[ExtensiveForm, float, Run], Answer]
@@ -77,14 +79,22 @@ def solve_whole(problem: Problem, run: Run, mip: Mip) -> Status:
 def _value(problem: Problem, form: ExtensiveForm, x: Vector, values: Vector, trusted: bool) -> float:
     if not problem.contains(x):
         return math.inf
-    values = np.append(x, values[len(x) :]).clip(form.lower, form.upper)
-    activity = form.matrix @ values
-    if trusted and np.all((activity >= form.row_lower - 1e-9) & (activity <= form.row_upper + 1e-9)):
-        return float(form.cost @ values) + problem.sign * problem.constant
+    if trusted and (value := _value_as_given(problem, form, x, values)) is not None:
+        return value
     cold = solve_cold(problem, x)
     if cold.objective is None:
         return math.inf if cold.status == "infeasible" else -math.inf
     return problem.sign * cold.objective
+
+
+def _value_as_given(problem: Problem, form: ExtensiveForm, x: Vector, values: Vector) -> float | None:
+    """The value of a solver's solution with its binaries rounded to `x`, if that is a whole solution and feasible."""
+    if len(values) < len(form.cost):
+        return None
+    values = np.append(x, values[len(x) :]).clip(form.lower, form.upper)
+    activity = form.matrix @ values
+    holds = np.all((activity >= form.row_lower - FEASIBLE) & (activity <= form.row_upper + FEASIBLE))
+    return float(form.cost @ values) + problem.sign * problem.constant if holds else None
 
 
 def _without(form: ExtensiveForm, x: Vector) -> ExtensiveForm:
@@ -116,6 +126,8 @@ def _highs_mip(form: ExtensiveForm, constant: float, run: Run) -> Answer:
         mip_abs_gap=settings.abs_gap,
         time_limit=run.remaining,
     )
+    if form.cost.any():
+        highs.cbMipImprovingSolution.subscribe(lambda event: _record(event.data_out, form, run))
     highs.run()
     verdict, info = highs.getModelStatus(), highs.getInfo()
     if verdict == Verdict.kInfeasible:
@@ -128,3 +140,13 @@ def _highs_mip(form: ExtensiveForm, constant: float, run: Run) -> Answer:
     bound = info.mip_dual_bound if binaries else info.objective_function_value if solved else -math.inf
     values = np.array(highs.getSolution().col_value) if found else None
     return Answer("optimal" if solved else "time_limit", bound, values)
+
+
+def _record(progress: Any, form: ExtensiveForm, run: Run) -> None:
+    """Put an improving solution in the trace."""
+    values = np.array(progress.mip_solution)
+    x = (values[: run.problem.binaries] > 0.5).astype(float)
+    if run.problem.contains(x) and (value := _value_as_given(run.problem, form, x, values)) is not None:
+        run.offer(x, value)
+        run.prove(progress.mip_dual_bound)
+        run.log()

@@ -7,11 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from bendersbench.errors import SolverError
-from bendersbench.instances.problem import Vector
+from bendersbench.instances.problem import SMALLEST_ENTRY, Vector
 
 Verdict = highspy.HighsModelStatus
-
-SMALLEST_ENTRY = 1e-12  # HiGHS drops matrix entries below this, and cannot be set to keep them
 
 
 class TimeUp(Exception):

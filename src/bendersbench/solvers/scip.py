@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from bendersbench.errors import SolverError, Unsuitable
-from bendersbench.instances.problem import Problem, Scenario, Vector
+from bendersbench.errors import SolverError
+from bendersbench.instances.problem import ExtensiveForm, Problem, Scenario, Vector
+from bendersbench.solvers.extensive import Answer, solve_whole
 from bendersbench.solvers.run import Run, Status
 from bendersbench.solvers.subproblem.blocks import find_blocks
 
@@ -18,46 +19,45 @@ except ImportError:
 
 # As in the Benders example of PySCIPOpt's documentation. Dual reductions are not valid while the master lacks cuts.
 SETTINGS = {"misc/allowstrongdualreds": False, "misc/allowweakdualreds": False, "benders/copybenders": False}
+CAUTION = "SCIP's Benders errs on some small degenerate models: check its optimum by another method."
 
 
 class ScipBenders:
     """SCIP's default Benders: branch-and-cut, with a subproblem for each block."""
 
     def solve(self, problem: Problem, run: Run) -> Status:
-        blocks = find_blocks(problem)
-        master = pyscipopt.Model()
-        master.hideOutput()
-        x = _binaries(master, problem.sign * problem.cost)
-        _add_rows(master, problem.matrix, x, problem.row_lower, problem.row_upper)
-        master.addObjoffset(problem.sign * problem.constant)
-        master.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
-        master.setParams(SETTINGS | {"limits/gap": run.settings.gap, "limits/absgap": run.settings.abs_gap})
-        subproblems = {number: _subproblem(block, problem.sign) for number, block in enumerate(blocks)}
-        if subproblems:
-            master.initBendersDefault(subproblems)
-        master.setParam("limits/time", min(run.remaining, 1e20))
+        run.notes.append(CAUTION)
+        return solve_whole(problem, run, _scip_benders)
+
+
+def _scip_benders(form: ExtensiveForm, constant: float, run: Run) -> Answer:
+    problem, master = run.problem, pyscipopt.Model()
+    master.hideOutput()
+    x = _binaries(master, form.cost[: problem.binaries])
+    own = np.flatnonzero(np.diff(form.matrix[:, problem.binaries :].indptr) == 0)
+    _add_rows(master, form.matrix[own], x, form.row_lower[own], form.row_upper[own])
+    master.addObjoffset(constant)
+    master.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
+    master.setParams(SETTINGS | {"limits/gap": run.settings.gap, "limits/absgap": run.settings.abs_gap})
+    sign = problem.sign * form.cost.any()  # with no costs, only feasibility is asked
+    subproblems = {number: _subproblem(block, sign) for number, block in enumerate(find_blocks(problem))}
+    if subproblems:
+        master.initBendersDefault(subproblems)
+    master.setParam("limits/time", min(run.remaining, 1e20))
+    try:
         master.optimize()
-        return _verdict(master, x, problem, run)
-
-
-def _verdict(master: Any, x: list[Any], problem: Problem, run: Run) -> Status:
-    ending = master.getStatus()
+    except Exception as error:
+        raise SolverError(f"SCIP failed: {error}") from error
+    ending, bound = master.getStatus(), master.getDualbound()
     if ending == "userinterrupt":
         raise KeyboardInterrupt
-    if ending in ("unbounded", "inforunbd"):
-        raise Unsuitable("SCIP's Benders needs subproblems that are bounded. Use auto.")
-    if ending not in ("optimal", "gaplimit", "timelimit", "infeasible"):
+    if ending in ("infeasible", "unbounded", "inforunbd"):
+        return Answer("infeasible" if ending == "infeasible" else "unbounded")
+    if ending not in ("optimal", "gaplimit", "timelimit"):
         raise SolverError(f"SCIP ended with '{ending}'.")
-    bound = master.getDualbound()
-    run.prove(math.copysign(math.inf, bound) if master.isInfinity(abs(bound)) else bound)
-    if master.getNSols():
-        point = np.array([master.getVal(variable) > 0.5 for variable in x], dtype=float)
-        value = master.getPrimalbound()
-        run.offer(point, value)
-        if ending != "timelimit":  # SCIP measures its gap against the smaller of the two bounds
-            run.prove(run.cutoff)
-    run.log()
-    return run.verdict()
+    values = np.array([master.getVal(variable) for variable in x]) if master.getNSols() else None
+    bound = -math.inf if master.isInfinity(abs(bound)) else bound
+    return Answer("time_limit" if ending == "timelimit" else "optimal", bound, values)
 
 
 def _subproblem(block: Scenario, sign: float) -> Any:

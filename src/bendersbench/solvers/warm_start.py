@@ -10,8 +10,8 @@ from bendersbench.solvers.subproblem.evaluation import Subproblem
 ROUNDS = 200
 PATIENCE = 3  # rounds in a row that barely move the bound, first with the stabiliser and then without
 PROGRESS = 1e-4  # relative
-OUT = 0.3
-DEPTH = 1e-2
+OUT = 0.3  # the share of the LP's solution in the point that is separated; the rest is the stabiliser
+DEPTH = 1e-2  # relative; with reused duals, a cut this much deeper than those known is enough
 
 
 def relaxation_cuts(first: list[Cut], subproblem: Subproblem, run: Run) -> list[Cut]:
@@ -47,7 +47,7 @@ def relaxation_cuts(first: list[Cut], subproblem: Subproblem, run: Run) -> list[
 
 
 def _blends(binding: list[tuple[Cut, float]]) -> list[Cut]:
-    """Each group's cuts, averaged by their duals. A master that looks at one cut at a time gets the LP bound from it."""
+    """Each group's cuts, averaged by their duals. The blend carries the whole LP bound in one cut."""
     groups: dict[int, list[tuple[Cut, float]]] = {}
     for cut, dual in binding:
         if cut.group is not None:

@@ -1,8 +1,10 @@
 """`bendersbench solve`."""
 
 import json
+import os
 import sys
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
@@ -57,8 +59,13 @@ def solve_command(
         problem = api.build(instance, parameters)
         print(describe(problem), *(f"note: {note}" for note in problem.notes), sep="\n", flush=True)
         line = StatusLine(method_name)
-        with Live(line, console=Console(stderr=True), transient=True, refresh_per_second=2, redirect_stdout=False):
-            result = api.execute(problem, method, settings, line.watch)
+        try:
+            with Live(line, console=Console(stderr=True), transient=True, refresh_per_second=2, redirect_stdout=False):
+                # In another thread, because Python cannot act on Ctrl-C in one that is inside a solver.
+                result = ThreadPoolExecutor(1).submit(api.execute, problem, method, settings, line.watch).result()
+        except KeyboardInterrupt:
+            print(f"Interrupted. {line.__rich__()}", file=sys.stderr, flush=True)
+            os._exit(130)
     print(json.dumps(result.as_dict(), allow_nan=False) if as_json else summarise(result))
     if plot:
         plot_solution(problem, result, None if result.x is None else api.recourse(problem, result), plot)

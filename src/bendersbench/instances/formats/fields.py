@@ -4,16 +4,12 @@ import math
 import re
 from pathlib import Path
 
-from bendersbench.errors import InputError
+from bendersbench.instances.formats.text import fault
 
 LARGEST = 1e12  # far above real data, and leaves room below what HiGHS takes as a coefficient
 
 # Stricter than float(), which also takes "nan", "1_0" and the digits of other scripts.
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?")
-
-
-def fault(path: Path, line: int, cause: str) -> InputError:
-    return InputError(f"{path}, line {line}: {cause}.")
 
 
 def quoted(field: str) -> str:

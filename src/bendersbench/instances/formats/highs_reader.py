@@ -14,9 +14,8 @@ from scipy import sparse
 
 from bendersbench.errors import InputError, SolverError
 from bendersbench.instances.formats.flat import FlatModel, decompose
-from bendersbench.instances.formats.numerals import SMALLEST_ENTRY
 from bendersbench.instances.formats.text import stem
-from bendersbench.instances.problem import Problem
+from bendersbench.instances.problem import SMALLEST_ENTRY, Problem
 
 
 @dataclass

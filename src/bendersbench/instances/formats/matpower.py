@@ -9,7 +9,8 @@ from typing import ClassVar
 import numpy as np
 
 from bendersbench.instances.families.grid import Grid, check_attack
-from bendersbench.instances.formats.fields import fault, number, quoted, whole_number
+from bendersbench.instances.formats.fields import number, quoted, whole_number
+from bendersbench.instances.formats.text import fault
 from bendersbench.instances.problem import Problem
 
 # Columns, from 0, under the names that MATPOWER gives them.

@@ -4,9 +4,7 @@ import math
 import re
 
 from bendersbench.errors import InputError
-from bendersbench.instances.problem import INFINITE, LARGEST_ENTRY
-
-SMALLEST_ENTRY = 1e-12  # HiGHS drops a matrix entry this small, whatever its options
+from bendersbench.instances.problem import INFINITE, LARGEST_ENTRY, SMALLEST_ENTRY
 
 _FORTRAN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)[dD][+-]?\d+")
 

@@ -36,7 +36,7 @@ def read_text(path: Path) -> str:
 
 def fault(path: Path, line: int, cause: str) -> InputError:
     """The error for what is wrong at a line of a file."""
-    return InputError(f"{path}, line {line}: {cause}")
+    return InputError(f"{path}, line {line}: {cause}" + "." * (not cause.endswith((".", "?"))))
 
 
 def ending(path: Path) -> str:

@@ -13,9 +13,9 @@ from bendersbench.instances.counting import Count, count_points
 from bendersbench.instances.problem import Problem, Vector
 from bendersbench.memory import available_bytes, format_bytes
 from bendersbench.solvers.benders import Benders
+from bendersbench.solvers.compiled import Small
 from bendersbench.solvers.highs import TimeUp
 from bendersbench.solvers.masters.layout import Halves, split_points
-from bendersbench.solvers.masters.subsets import Small
 from bendersbench.solvers.masters.sweep import least_sum, raise_values, strike_values
 from bendersbench.solvers.protocols import Cut, Proposal
 from bendersbench.solvers.run import Run
@@ -107,9 +107,10 @@ def _lay_out(problem: Problem, groups: int, run: Run) -> tuple[Halves, int, int]
 def _too_large(count: Count, groups: int, room: float) -> Unsuitable:
     size = 8 * groups * count.points
     needed = format_bytes(size) if size < 1e18 else f"{Count(size, True)} bytes"
+    single = ", or cuts=single" if groups > 1 and 8 * count.points < room else ""
     return Unsuitable(
         f"X has {count} points, for which BD-E needs {needed}, but {format_bytes(room)} is available. "
-        f"Use bd-e-implicit, which stores no points{', or cuts=single' if 8 * count.points < room and groups > 1 else ''}."
+        f"Use bd-e-implicit, which stores no points{single}."
     )
 
 

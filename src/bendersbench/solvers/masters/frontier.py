@@ -10,9 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bendersbench.instances.problem import Vector
-from bendersbench.solvers.compiled import inner, kernel
-from bendersbench.solvers.masters.bounding import FREE, ONE, ZERO, Cuts, Node, State, examine, new_node
-from bendersbench.solvers.masters.simplex import Small
+from bendersbench.solvers.compiled import Small, inner, kernel
+from bendersbench.solvers.masters.covering import Cover, examine_by_covering, new_cover
+from bendersbench.solvers.masters.node import FREE, ONE, ZERO, Cuts, Node, State, load, new_node
+from bendersbench.solvers.masters.relaxing import Lp, examine_by_lp, new_lp
+
+Desk = tuple[Node, Lp, Cover]
 
 SOLVED, PAUSED, FULL = 0, 1, 2
 SEEN, BINDING, VARIABLE, DEPTH = 0, 1, 2, 3
@@ -43,17 +46,16 @@ def search(
 
     Returns early with PAUSED after `work` steps, or with FULL if it needs a slot and more can be had.
     """
-    size, node = frontier.size, new_node(len(x), count)
+    size = frontier.size
+    desk = new_node(len(x), count), new_lp(len(x), count), new_cover(len(x), count, cuts.starts[count])
     for _ in range(work):
         if not size[0] or (frontier.bounds[0] >= min(cutoff, best[0]) and not size[1]):
             return SOLVED
         bound, state, marks = frontier.bounds[0], frontier.states[frontier.slots[0]], frontier.marks[frontier.slots[0]]
         if size[1]:
-            _descend(cuts, frontier, node, cutoff, best, x)
+            _descend(cuts, frontier, desk, cutoff, best, x)
         elif marks[SEEN] < count or marks[VARIABLE] < 0:
-            found = examine(cuts, state, bound, np.int64(marks[BINDING]), cutoff, node, best, x)
-            marks[SEEN], marks[BINDING], marks[VARIABLE] = count, found[1], found[2]
-            _settle(frontier, found[0], cutoff)
+            _settle(frontier, _examine(cuts, desk, state, marks, bound, cutoff, best, x), cutoff)
         elif size[0] < len(frontier.slots):
             other = frontier.slots[size[0]]
             _branch(state, marks, frontier.states[other], frontier.marks[other])
@@ -63,6 +65,24 @@ def search(
         else:
             frontier.stack[0], frontier.stack_marks[0], size[1] = state, marks, 1
     return PAUSED
+
+
+@inner
+def _examine(
+    cuts: Cuts, desk: Desk, state: State, marks: Small, bound: float, cutoff: float, best: Vector, x: Vector
+) -> float:
+    """Bring a node's marks up to date with the cuts, and return its new bound."""
+    node, lp, cover = desk
+    free, room = load(cuts, state, node)
+    marks[SEEN], marks[VARIABLE] = len(node.fixed), -1
+    if room < 0:
+        return np.inf
+    if cuts.sparse:
+        bound, marks[VARIABLE] = examine_by_covering(cuts, node, cover, free, room, bound, cutoff, best, x)
+        return bound
+    found = examine_by_lp(cuts, node, lp, free, room, bound, marks[BINDING], cutoff, best, x)
+    marks[BINDING], marks[VARIABLE] = found[1], found[2]
+    return found[0]
 
 
 @inner
@@ -79,16 +99,13 @@ def _branch(state: State, marks: Small, other: State, other_marks: Small) -> Non
 
 
 @inner
-def _descend(cuts: Cuts, frontier: Frontier, node: Node, cutoff: float, best: Vector, x: Vector) -> None:
+def _descend(cuts: Cuts, frontier: Frontier, desk: Desk, cutoff: float, best: Vector, x: Vector) -> None:
     """One step of the depth-first search. At its end, nothing below the front node is under the cutoff and `best`."""
     top, stack, marks = frontier.size[1] - 1, frontier.stack, frontier.stack_marks
-    found = examine(
-        cuts, stack[top], frontier.bounds[0], np.int64(marks[top, BINDING]), min(cutoff, best[0]), node, best, x
-    )
-    marks[top, BINDING], marks[top, VARIABLE] = found[1], found[2]
-    if found[2] >= 0:
+    _examine(cuts, desk, stack[top], marks[top], frontier.bounds[0], min(cutoff, best[0]), best, x)
+    frontier.size[1] += 1 if marks[top, VARIABLE] >= 0 else -1
+    if marks[top, VARIABLE] >= 0:
         _branch(stack[top], marks[top], stack[top + 1], marks[top + 1])
-    frontier.size[1] += 1 if found[2] >= 0 else -1
     if not frontier.size[1]:
         _settle(frontier, max(frontier.bounds[0], min(cutoff, best[0])), cutoff)
 

@@ -1,21 +1,26 @@
 """Implicit enumeration: BD-E's exact minimum, without visiting or storing most of X."""
 
 import math
+import statistics
+from collections import deque
+from typing import Any
 
 import numpy as np
 
 from bendersbench.instances.problem import Problem, Vector
 from bendersbench.memory import available_bytes
 from bendersbench.solvers.benders import Benders
-from bendersbench.solvers.masters.bounding import FREE, Cuts
 from bendersbench.solvers.masters.cut_table import CutTable
 from bendersbench.solvers.masters.frontier import BINDING, FULL, SOLVED, Frontier, search
+from bendersbench.solvers.masters.node import FREE, Cuts
 from bendersbench.solvers.protocols import Cut, Proposal
+from bendersbench.solvers.rounding import rounded_row
 from bendersbench.solvers.run import Run
 
 FRONTIER_BYTES = 400e6  # past this, or a quarter of the free memory, the search goes depth first
 FIRST_SLOTS = 1024
 WORK = 20_000_000  # slopes read between two looks at the clock
+SPARSE = 0.1  # the share of non-zero slopes, in the recent cuts, up to which covering beats the LP
 EARLY_CUTS = 64  # up to this many, the search starts afresh each time that the cuts have grown by half
 
 
@@ -33,6 +38,7 @@ class ImplicitMaster:
         self._count, self._newest, self._restart_at = 0, 0, 0.0
         self._bound = -math.inf if constant <= 0 else math.inf
         self._frontier = _empty_frontier(binaries, FIRST_SLOTS)
+        self._densities: deque[float] = deque(maxlen=15)
         self._last = np.zeros(binaries)
         for row in rows:
             if row is not knapsack:
@@ -87,8 +93,8 @@ class ImplicitMaster:
         if 2 * slots * slot_bytes > min(FRONTIER_BYTES, available_bytes(self._run.settings.memory_limit) / 4):
             return False
         self._frontier = _empty_frontier(len(self._flipped), 2 * slots)
-        for new_part, old_part in zip(self._frontier, old, strict=True):
-            new_part[: len(old_part)] = old_part
+        for name, part in old._asdict().items():
+            getattr(self._frontier, name)[: len(part)] = part
         return True
 
     def _flip(self, cut: Cut) -> tuple[float, Vector]:
@@ -100,19 +106,27 @@ class ImplicitMaster:
         if cut.group is not None:
             if whole := bool(np.all(np.abs(row - row.round()) < 1e-11) and np.abs(row).sum() < 2**52):
                 row = row.round()
-            cuts, self._newest = cuts._replace(whole=cuts.whole and whole), k
+            self._densities.append(np.count_nonzero(np.abs(slope) > 1e-9) / max(1, len(slope)))
+            sparse = bool(statistics.median(self._densities) <= SPARSE)
+            cuts, self._newest = cuts._replace(whole=cuts.whole and whole, sparse=sparse), k
         if k == len(cuts.constants):
-            names = ("constants", "theta", "slopes", "rises", "noise")
-            cuts = cuts._replace(**{name: np.tile(getattr(cuts, name), 2) for name in names})
+            names = ("constants", "theta", "slopes", "rises", "starts", "noise", "multipliers")
+            doubled: dict[str, Any] = {name: np.tile(getattr(cuts, name), 2) for name in names}
+            cuts = cuts._replace(**doubled)
         cuts.constants[k], cuts.theta[k], cuts.slopes[:, k] = row[-1], cut.group is not None, row[:-1]
         cuts.rises[k], cuts.noise[k] = row[:-1].clip(min=0).sum(), 1e-12 * np.abs(row).sum()
+        lowering = np.flatnonzero(row[:-1] < 0)
+        end = cuts.starts[k + 1] = cuts.starts[k] + len(lowering)
+        if end > len(cuts.lowering):
+            cuts = cuts._replace(lowering=np.resize(cuts.lowering, 2 * end))
+        cuts.lowering[cuts.starts[k] : end] = lowering
         self._cuts, self._count = cuts, k + 1
 
 
 def _one_sided_rows(problem: Problem) -> list[Cut]:
     matrix, lower, upper = problem.binding_rows()
     sides = zip(np.append(-upper, lower), np.vstack([matrix.toarray(), -matrix.toarray()]), strict=True)
-    return [Cut(float(constant), slope, None) for constant, slope in sides if constant > -math.inf]
+    return [rounded_row(Cut(float(constant), slope, None)) for constant, slope in sides if constant > -math.inf]
 
 
 def _slack_share(row: Cut) -> float:
@@ -128,8 +142,12 @@ def _no_cuts(weights: Vector, capacity: float) -> Cuts:
         theta=np.empty(64),
         slopes=np.empty((len(weights), 64)),
         rises=np.empty(64),
+        starts=np.zeros(65, np.int64),
+        lowering=np.empty(64, np.int32),
         noise=np.empty(64),
+        multipliers=np.ones(64),
         whole=True,
+        sparse=False,
     )
 
 

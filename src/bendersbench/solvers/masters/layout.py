@@ -10,11 +10,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bendersbench.instances.problem import Problem, Vector
-from bendersbench.solvers.compiled import kernel
-from bendersbench.solvers.masters.subsets import Small, Subsets, list_subsets
+from bendersbench.solvers.compiled import Small, kernel
+from bendersbench.solvers.masters.subsets import Subsets, list_subsets
 
 CACHED_TAILS = 2**15  # their table stays in the second-level cache while the values stream by
 LEAF = 16
@@ -143,7 +142,7 @@ def _boxes(keys: Vector) -> tuple[Vector, Vector]:
 
 @kernel
 def _find_runs(
-    keys: Vector, least: Vector, most: Vector, lower: Vector, upper: Vector, runs: NDArray[np.int32], limit: float
+    keys: Vector, least: Vector, most: Vector, lower: Vector, upper: Vector, runs: Small, limit: float
 ) -> tuple[int, int]:
     """Walk the tree for each head, taking whole a node whose box is inside the head's limits. Fills `runs` if given."""
     count = points = 0

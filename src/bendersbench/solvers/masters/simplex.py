@@ -7,12 +7,9 @@ the tableau. Nothing here is trusted: `bounding` derives the bound from the mult
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bendersbench.instances.problem import Vector
-from bendersbench.solvers.compiled import inner, kernel
-
-Small = NDArray[np.int32]
+from bendersbench.solvers.compiled import Small, inner, kernel
 
 MOST_BASIC = 48
 TINY = 1e-9

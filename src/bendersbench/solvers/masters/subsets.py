@@ -3,12 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bendersbench.instances.problem import Vector
-from bendersbench.solvers.compiled import kernel
-
-Small = NDArray[np.int32]
+from bendersbench.solvers.compiled import Small, kernel
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,33 +3,33 @@
 import numpy as np
 
 from bendersbench.instances.problem import Vector
-from bendersbench.solvers.compiled import kernel
-from bendersbench.solvers.masters.subsets import Small
+from bendersbench.solvers.compiled import Small, inner, kernel
 
 
-@kernel
+@inner
 def raise_values(values: Vector, runs: Small, heads: Vector, tails: Vector) -> tuple[float, int]:
     """Update (11): raise each value to the cut's, heads[h] + tails[t]. Returns the least value and its first place.
 
-    A run only counts its values below the least so far, which vectorises; the few runs with any are read again.
+    The inner loop keeps only its run's minimum, which vectorises; the one run that wins is read again for the place.
     """
     least, place, offset = np.inf, -1, 0
     for k in range(len(runs)):
         head, first, length = heads[runs[k, 0]], runs[k, 1], runs[k, 2]
-        stored, table, below = values[offset : offset + length], tails[first : first + length], 0
-        for i in range(length):
-            value = max(stored[i], head + table[i])
+        stored, table, lowest = values[offset : offset + length], tails[first : first + length], np.inf
+        for i in range(len(stored)):
+            value, old = head + table[i], stored[i]
+            value = value if value > old else old
             stored[i] = value
-            below += value < least
-        if below:
-            for i in range(length):
-                if stored[i] < least:
-                    least, place = stored[i], offset + i
+            lowest = value if value < lowest else lowest
+        if lowest < least:
+            least, place = lowest, offset
         offset += length
+    while place >= 0 and values[place] != least:
+        place += 1
     return least, place
 
 
-@kernel
+@inner
 def strike_values(values: Vector, runs: Small, heads: Vector, tails: Vector) -> tuple[float, int]:
     """Set to +∞ each value whose point breaks the feasibility cut. Returns the least value and its first place."""
     least, place, offset = np.inf, -1, 0

@@ -83,16 +83,16 @@ def lagrangian(arrays: Arrays, gates: Gates, cost: Vector, dual: Vector, first: 
     cuts[:] = 0.0
     for s in range(first, first + len(cuts)):
         cut, room = cuts[s - first], gates.capacity[s].copy()
-        for r in rows:
-            cut[-1] += price[r] * (arrays.row_lower[s, r] if price[r] > 0 else arrays.row_upper[s, r])
-            for k in range(arrays.link_starts[r], arrays.link_starts[r + 1]):
-                cut[arrays.link_columns[k]] -= price[r] * arrays.link_data[s, k]
+        for i in rows:
+            cut[-1] += price[i] * (arrays.row_lower[s, i] if price[i] > 0 else arrays.row_upper[s, i])
+            for k in range(arrays.link_starts[i], arrays.link_starts[i + 1]):
+                cut[arrays.link_columns[k]] -= price[i] * arrays.link_data[s, k]
         for j in plain[:plains]:  # with no gate, index −1 is the constant
             cut[gates.binary[j]] += reduced[j] * (arrays.lower[s, j] if reduced[j] > 0 else arrays.upper[s, j])
-        for j in packed:
-            amount = min(arrays.upper[s, j], room[gates.row[j]] / gates.weight[j])
-            room[gates.row[j]] -= amount * gates.weight[j]
-            cut[gates.binary[j]] += reduced[j] * amount
+        for item in packed:
+            amount = min(arrays.upper[s, item], room[gates.row[item]] / gates.weight[item])
+            room[gates.row[item]] -= amount * gates.weight[item]
+            cut[gates.binary[item]] += reduced[item] * amount
 
 
 class Pool:

@@ -12,6 +12,7 @@ from bendersbench.instances.problem import Problem, Vector
 from bendersbench.solvers.highs import TimeUp
 from bendersbench.solvers.options import Options
 from bendersbench.solvers.protocols import Cut
+from bendersbench.solvers.rounding import rounded_row
 from bendersbench.solvers.run import Run
 from bendersbench.solvers.subproblem.blocks import Batch
 from bendersbench.solvers.subproblem.duals import Pool
@@ -59,7 +60,7 @@ class Subproblem:
         self.bounded = True
 
     def evaluate(self, x: Vector, cutoff: float = math.inf) -> Evaluation:
-        """Solve at `x`. Pareto cuts and reused duals leave off once their cuts show that x is no better than `cutoff`."""
+        """Solve at `x`. Pareto cuts and reused duals leave off once they show that x is no better than `cutoff`."""
         point, cuts = np.append(x, 1.0), []
         if self._options.pareto:
             _, table = self._solve(x + PARETO_STEP * (self.core - x), point, cutoff)
@@ -103,7 +104,8 @@ class Subproblem:
         for number, pool in enumerate(self._pools):
             if (known := pool.best(where)) is not None:
                 self._keep_higher(table, heights, self._starts[number], known, where)
-        value, rays, shared = float(self._first_stage @ where), [], [0] * len(self._lps)
+        value, shared = float(self._first_stage @ where), [0] * len(self._lps)
+        rays: list[Cut] = []
         for wave in self._waves():
             if self._pools and (rays or (heights.min() > -np.inf and self._total(table, point) >= cutoff)):
                 value = math.inf
@@ -187,4 +189,4 @@ def core_point(problem: Problem) -> Vector:
 
 def _feasibility_cut(row: Vector) -> Cut:
     """The cut, moved back by its own round-off so that it strikes no feasible point."""
-    return Cut(float(row[-1] - 1e-12 * np.abs(row).sum() - 1e-9), row[:-1], None)
+    return rounded_row(Cut(float(row[-1] - 1e-12 * np.abs(row).sum() - 1e-9), row[:-1], None))

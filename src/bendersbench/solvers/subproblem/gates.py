@@ -54,6 +54,10 @@ def fold_gates(batch: Batch, lift: bool) -> tuple[Batch, Gates]:
     return batch, Gates(binary, row, weight, np.ascontiguousarray(capacity[:, kept]))
 
 
+def has_gates(batch: Batch) -> bool:
+    return bool(np.any(_gate_rows(batch)[0] >= 0))
+
+
 def _gate_rows(batch: Batch) -> tuple[Indices, Vector]:
     """For each row that is a gate in every block, its binary (or −1) and its M. The row may be written negated."""
     matrix, link = batch.matrix, batch.link

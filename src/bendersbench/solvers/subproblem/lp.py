@@ -1,6 +1,6 @@
 """The LPs of one batch of blocks, kept warm in HiGHS."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -14,7 +14,11 @@ from bendersbench.solvers.subproblem.duals import Arrays, lagrangian, moved_boun
 from bendersbench.solvers.subproblem.gates import fold_gates
 
 # Presolve would discard the basis. Devex weights cost nothing to set up, which suits solves of a few pivots.
-OPTIONS = {"presolve": "off", "simplex_dual_edge_weight_strategy": 1, "dual_feasibility_tolerance": 1e-9}
+OPTIONS: dict[str, Any] = {
+    "presolve": "off",
+    "simplex_dual_edge_weight_strategy": 1,
+    "dual_feasibility_tolerance": 1e-9,
+}
 
 
 class Outcome(NamedTuple):
@@ -33,7 +37,9 @@ class BatchLp:
         self._run = run
         self._models: dict[tuple[int, bool], highspy.Highs] = {}
         self._rows, self._columns = (np.arange(size, dtype=np.int32) for size in self.batch.matrix.shape)
-        same_bounds = np.all(self.batch.lower == self.batch.lower[0]) and np.all(self.batch.upper == batch.upper[0])
+        same_bounds = np.all(self.batch.lower == self.batch.lower[0]) and np.all(
+            self.batch.upper == self.batch.upper[0]
+        )
         self._columns_move = not same_bounds or bool(np.any(self.gates.binary >= 0))
 
     def solve(self, block: int, x: Vector, lane: int) -> Outcome:

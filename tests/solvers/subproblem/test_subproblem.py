@@ -1,0 +1,79 @@
+"""Blocks, batches and cuts, against cold solves at every point."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+import bendersbench as bb
+from bendersbench.solvers.cold import solve_cold
+from bendersbench.solvers.contract import random_problem
+from bendersbench.solvers.options import Options
+from bendersbench.solvers.run import Run, Settings
+from bendersbench.solvers.subproblem.blocks import find_batches, find_blocks
+from bendersbench.solvers.subproblem.evaluation import Subproblem
+
+
+def subproblem(problem, **options):
+    return Subproblem(problem, find_batches(problem), Options(**options), Run(problem, Settings()))
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_every_cut_is_tight_at_its_own_point_and_valid_at_all_others(seed):
+    problem = random_problem(seed)
+    cube = np.array(list(itertools.product([0.0, 1.0], repeat=problem.binaries)))[:: 1 + 2 * (problem.binaries > 5)]
+    colds = [solve_cold(problem, x) for x in cube]
+    ends = {"infeasible": math.inf, "unbounded": -math.inf}
+    truth = np.array([ends.get(cold.status) or problem.sign * cold.objective for cold in colds])
+    for options in ({}, {"lift": True, "reuse_duals": True}, {"lift": True, "pareto": True}):
+        solver = subproblem(problem, **options)
+        for x, expected in zip(cube, truth, strict=True):
+            value, cuts = solver.evaluate(x)
+            assert value == pytest.approx(expected, abs=1e-6)
+            for cut in cuts:
+                heights = cut.constant + cube @ cut.slope
+                assert np.all(heights[truth < math.inf] <= 0 if cut.group is None else heights <= truth + 1e-6)
+            if expected == math.inf:
+                assert any(cut.group is None and cut.at(x) > 0 for cut in cuts)
+            elif expected > -math.inf:
+                assert max(cut.at(x) for cut in cuts) == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("ending", ["mps", "lp"])
+def test_scenarios_are_recognised_in_a_file_where_probabilities_scale_their_costs(tmp_path, ending):
+    problem = bb.load("facility-location", facilities=4, customers=6, scenarios=3)
+    for scenario, probability in zip(problem.scenarios, (0.2, 0.7, 0.1), strict=True):
+        scenario.probability = probability
+    bb.export(problem, tmp_path / f"model.{ending}")
+    (batch,) = find_batches(bb.load(tmp_path / f"model.{ending}"))
+    assert batch.weights / batch.weights.sum() == pytest.approx([0.2, 0.7, 0.1])
+
+
+def test_blocks_whose_costs_differ_slightly_share_no_duals():
+    def scenario(cost):
+        return bb.Scenario(cost=cost, link=[[1.0]], matrix=[[1.0, 1.0]], row_lower=2, probability=0.5)
+
+    assert len(find_batches(bb.Problem(cost=[1], scenarios=[scenario([1, 2]), scenario([1 + 1e-8, 2])]))) == 2
+
+
+def test_a_thousand_tiny_blocks_are_packed_into_a_few():
+    tiny = bb.Scenario(cost=np.ones(1000), link=np.ones((1000, 1)), matrix=sparse.eye_array(1000), row_lower=3)
+    problem = bb.Problem(cost=[5], scenarios=[tiny])
+    assert len(find_blocks(problem)) == 5
+    assert bb.solve(problem, "bd-e", cuts="multi").objective == 2005
+
+
+def test_lifting_gives_a_big_m_gate_the_cut_of_the_strong_formulation():
+    # A demand of 3 costs 10 a unit from stock, or 1 a unit through a gate: opening it saves 27, not 9,000.
+    gate = bb.Scenario(
+        cost=[1, 1, 10],
+        link=[[-1000], [0]],
+        matrix=[[1, 1, 0], [1, 0, 1]],
+        row_lower=[-np.inf, 3],
+        row_upper=[0, np.inf],
+    )
+    problem = bb.Problem(cost=[0], scenarios=[gate])
+    slopes = [subproblem(problem, lift=lift).evaluate(np.zeros(1)).cuts[0].slope[0] for lift in (False, True)]
+    assert slopes[0] <= -9000 and slopes[1] == pytest.approx(-27)

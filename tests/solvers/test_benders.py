@@ -1,0 +1,85 @@
+"""The loop: its trace, its limits, and what it does about a master's round-off."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+import bendersbench as bb
+from bendersbench.harness.api import execute
+from bendersbench.solvers.benders import Benders
+from bendersbench.solvers.masters.explicit import ExplicitMaster
+from bendersbench.solvers.run import Run, Settings
+
+BENDERS = ["bd", "bd-subopt", "bd-lazy", "bd-bc", "bd-e", "bd-e-implicit"]
+
+
+@pytest.fixture(scope="module")
+def facility():
+    problem = bb.load("facility-location", facilities=9, customers=12, scenarios=6)
+    return problem, bb.solve(problem, "brute-force").objective
+
+
+@pytest.mark.parametrize("method", BENDERS)
+def test_the_trace_has_a_row_an_iteration_and_bounds_that_only_close(facility, method):
+    result = bb.solve(facility[0], method)
+    trace = result.trace
+    assert list(trace.iteration) == list(range(1, result.iterations + 1))
+    assert trace.objective.is_monotonic_decreasing and trace.bound.is_monotonic_increasing
+    assert trace.time_master.sum() == pytest.approx(result.time_master)
+    assert result.time_master + result.time_subproblem <= result.time_total
+    assert result.objective == pytest.approx(facility[1], rel=1e-4)
+
+
+@pytest.mark.parametrize("looks", [0, 3, 20, 45])
+@pytest.mark.parametrize("warm_start", [False, True])
+@pytest.mark.parametrize("method", BENDERS)
+def test_time_can_run_out_at_any_moment(facility, monkeypatch, method, warm_start, looks):
+    problem, optimum = facility
+    bb.solve(problem, method, warm_start=warm_start, time_limit=0)
+    clock = itertools.count()
+    monkeypatch.setattr(Run, "remaining", property(lambda run: 100.0 * (next(clock) < looks)))
+    result = bb.solve(problem, method, warm_start=warm_start, time_limit=100)
+    assert result.status == "time_limit"
+    assert result.bound is None or result.bound <= optimum + 1e-6
+    assert (result.objective is not None) == (looks >= 20)
+    assert result.objective is None or result.objective >= optimum - 1e-6
+
+
+def test_a_master_whose_cuts_are_never_tight_cannot_loop(facility):
+    class Sloppy(ExplicitMaster):
+        def add(self, cut):
+            super().add(cut if cut.group is None else bb.Cut(cut.constant - 5, cut.slope, cut.group))
+
+    result = execute(facility[0], type("Method", (Benders,), {"master": Sloppy})(), Settings(gap=0, time_limit=60))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(facility[1]))
+
+
+@pytest.mark.parametrize("method", [*BENDERS, "auto", "extensive"])
+@pytest.mark.parametrize("scale", [1e-4, 1e7])
+def test_the_unit_of_the_objective_does_not_matter(facility, method, scale):
+    problem, optimum = facility
+    scenarios = [bb.Scenario(**vars(scenario) | {"cost": scale * scenario.cost}) for scenario in problem.scenarios]
+    scaled = bb.Problem(**vars(problem) | {"cost": scale * problem.cost, "scenarios": scenarios})
+    assert bb.solve(scaled, method, gap=1e-6, abs_gap=0).objective == pytest.approx(scale * optimum, rel=2e-6)
+
+
+def test_the_accelerations_save_work(facility):
+    plain = bb.solve(facility[0], "bd-e")
+    assert bb.solve(facility[0], "bd-e", reuse_duals=True).lp_solves < plain.lp_solves
+    assert bb.solve(facility[0], "bd-e", lift=True).iterations < plain.iterations
+    assert bb.solve(facility[0], "bd-e", cuts="multi").iterations <= plain.iterations
+
+
+def test_auto_reads_structure_and_not_names(facility, tmp_path):
+    bb.export(facility[0], tmp_path / "anything.mps")
+    picked = ["auto picked -m bd-e-implicit -o reuse_duals=true -o lift=true"]
+    assert bb.solve(facility[0]).notes == bb.solve(bb.load(tmp_path / "anything.mps")).notes == picked
+
+
+def test_auto_gives_a_master_of_many_rows_to_branch_and_cut():
+    rows = np.random.default_rng(0).random((60, 30)) < 0.15
+    cover = bb.Problem(cost=np.arange(1.0, 31), matrix=rows[rows.any(axis=1)], row_lower=1)
+    result = bb.solve(cover)
+    assert result.notes == ["auto picked -m bd-bc"]
+    assert result.objective == bb.solve(cover, "extensive").objective == bb.solve(cover, "bd-e-implicit").objective
