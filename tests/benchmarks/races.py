@@ -26,7 +26,7 @@ class Race(NamedTuple):
     parameters: dict
     methods: tuple
     seeds: tuple = (None,)
-    limit: float = 300
+    limit: float = 120
     small: dict | None = None
     clock: str = "time_total"
 
@@ -42,19 +42,19 @@ RACES = {
     "25x10": Race(FACILITY, sites(25, 10), RIVALS, (1,), small=SMALL),
     "25x50": Race(FACILITY, sites(25, 50), ("auto", "auto from MPS", "extensive"), FIVE, 60, SMALL),
     "25x50-strong": Race(FACILITY, sites(25, 50, formulation="strong"), ("auto", "extensive"), FIVE, 30, SMALL),
-    "25x200": Race(FACILITY, sites(25, 200), ("auto", "extensive"), FIVE, 30, SMALL | {"scenarios": 20}),
+    "25x200": Race(FACILITY, sites(25, 200), ("auto", "extensive"), FIVE, 20, SMALL | {"scenarios": 20}),
     "30x10-master": Race(
         FACILITY, sites(30, 10), ("bd-e-implicit", "bd-e"), FIVE, 300, SMALL | {"facilities": 22}, "time_master"
     ),
     "40x10": Race(
-        FACILITY, sites(40, 10), ("auto", "bd-e-implicit", "extensive"), FIVE, 60, SMALL | {"facilities": 18}
+        FACILITY, sites(40, 10), ("auto", "bd-e-implicit", "extensive"), FIVE, 30, SMALL | {"facilities": 18}
     ),
     "path": Race(
         "path-interdiction",
         {"rows": 10, "columns": 10, "budget": 8},
         ("auto", "bd", "extensive"),
         FIVE,
-        30,
+        15,
         {"rows": 5, "columns": 5, "budget": 3},
     ),
 }
