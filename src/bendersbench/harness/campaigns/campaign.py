@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 
 from bendersbench.errors import InputError, unknown
 from bendersbench.harness import api, registry
+from bendersbench.harness.campaigns.cores import usable_cores
 from bendersbench.harness.campaigns.document import Document, at, read_document, require_few, sweep, take, texts
 from bendersbench.harness.campaigns.records import Planned
 from bendersbench.harness.campaigns.task import Files, Task
@@ -138,7 +139,7 @@ class _Planner:
             raise InputError('it needs a name, such as name = "bd-e".')
         threads = {"threads": table.pop("threads")} if "threads" in table else {}
         options = (take(table, "options", dict, "a table") or {}) | table
-        self._declared |= {*names, label or names[0]}
+        self._declared |= {label} if label else {*names}
         for name in names:
             known = name in registry.method_names()
             if (optional and not registry.installed(name)) or (self._plugin_failed and not known):
@@ -155,7 +156,11 @@ class _Planner:
                     stem = f"{label} {name}" if label and len(names) > 1 else label
                     shown = _label(stem, name, given | chosen, options | threads)
                     self._declared.add(shown)
-                    yield _Method(key, shown, name, given, settings, plugins, count, {name, shown, label or name})
+                    if optional and count > len(usable_cores()):
+                        self._remarks.append(f"The method {shown} is left out: it needs {count} cores.")
+                        self._left_out |= {shown, label or name}
+                        continue
+                    yield _Method(key, shown, name, given, settings, plugins, count, {shown, label or name})
 
     def _instances(self, table: dict[str, Any]) -> Iterator[_Instance]:
         sources, label = texts(table, "source"), take(table, "label", str, "text")
