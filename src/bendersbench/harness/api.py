@@ -1,11 +1,11 @@
 """Build a problem, solve it, and write it out, by name."""
 
+import hashlib
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
-from weakref import WeakKeyDictionary
 
 from bendersbench.errors import InputError, unknown
 from bendersbench.harness import registry
@@ -15,7 +15,7 @@ from bendersbench.parameters import configure, settable
 from bendersbench.solvers.protocols import Method
 from bendersbench.solvers.run import Result, Run, Settings, Step
 
-_counts: WeakKeyDictionary[Problem, Count] = WeakKeyDictionary()
+_counts: dict[bytes, Count] = {}
 
 
 def load(source: str | os.PathLike[str], /, **parameters: Any) -> Problem:
@@ -72,16 +72,21 @@ def build(source: str | os.PathLike[str], parameters: Mapping[str, Any]) -> Prob
 
 
 def points(problem: Problem) -> Count:
-    """|X|, counted once for each problem and off every method's clock."""
-    if problem not in _counts:
-        _counts[problem] = count_points(problem)
-    return _counts[problem]
+    """|X|, counted once for each X and off every method's clock."""
+    rows = problem.matrix
+    parts = rows.data, rows.indices, rows.indptr, problem.row_lower, problem.row_upper
+    key = hashlib.sha256(repr(rows.shape).encode() + b"".join(part.tobytes() for part in parts)).digest()
+    if key not in _counts:
+        _counts[key] = count_points(problem)
+    return _counts[key]
 
 
 def execute(
     problem: Problem, method: Method, settings: Settings, watch: Callable[[Step], None] | None = None
 ) -> Result:
     """One timed run. The method's optional `prepare` compiles and imports before the clock starts."""
+    if admit := getattr(method, "admit", None):  # a refusal should not wait for the compiler
+        admit(points(problem), settings)
     if prepare := getattr(method, "prepare", None):
         prepare()
     run = Run(problem, settings, watch)

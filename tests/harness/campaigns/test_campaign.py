@@ -90,6 +90,18 @@ def test_an_instance_can_choose_its_methods_even_if_one_is_not_installed(lab):
     assert campaign.remarks == ["The method absent is left out: it is not installed."]
 
 
+def test_a_labelled_method_goes_by_its_label_and_an_optional_one_needs_its_cores(lab):
+    campaign = read_campaign(
+        lab.write(
+            '{name = "bd"}, {name = "bd", label = "lifted", lift = true},'
+            '{name = "bd-e-par", threads = 100000, optional = true}',
+            '{source = "choice", methods = ["bd", "bd-e-par"]}',
+        )
+    )
+    assert [task.run.method for task in campaign.tasks] == ["bd"]
+    assert campaign.remarks == ["The method bd-e-par is left out: it needs 100000 cores."]
+
+
 def test_a_broken_plug_in_stops_nothing_else(lab, capsys):
     Path("broken.py").write_text("import no_such_module")
     campaign = read_campaign(

@@ -18,7 +18,7 @@ from bendersbench.solvers.highs import TimeUp
 from bendersbench.solvers.masters.layout import Halves, split_points
 from bendersbench.solvers.masters.sweep import least_sum, raise_values, strike_values
 from bendersbench.solvers.protocols import Cut, Proposal
-from bendersbench.solvers.run import Run
+from bendersbench.solvers.run import Run, Settings
 
 USABLE = 0.95  # of the memory that is free
 SMALLEST_SHARE = 2**17  # points; below this, waking a thread costs more than it saves
@@ -87,10 +87,8 @@ class ThreadedMaster(ExplicitMaster):
 
 def _lay_out(problem: Problem, groups: int, run: Run) -> tuple[Halves, int, int]:
     """The layout of X with its numbers of runs and points, or a refusal, before anything large is allocated."""
-    room, count = USABLE * available_bytes(run.settings.memory_limit), count_points(problem)
-    run.points = count.points if count.exact else None
-    if 8 * groups * count.points > room * (1 if count.exact else 1.25):
-        raise _too_large(count, groups, room)
+    count = count_points(problem)
+    room = _room_for(count, groups, run.settings)
     halves = split_points(problem, count.points, room / 4)
     if halves is None:
         raise Unsuitable(
@@ -102,6 +100,14 @@ def _lay_out(problem: Problem, groups: int, run: Run) -> tuple[Halves, int, int]
         raise _too_large(max(count, Count(points, count.exact)), groups, room)
     run.points = points
     return halves, runs, points
+
+
+def _room_for(count: Count, groups: int, settings: Settings) -> float:
+    """The bytes available, or a refusal if they are plainly too few. An estimate gets the benefit of the doubt."""
+    room = USABLE * available_bytes(settings.memory_limit)
+    if 8 * groups * count.points > room * (1 if count.exact else 1.25):
+        raise _too_large(count, groups, room)
+    return room
 
 
 def _too_large(count: Count, groups: int, room: float) -> Unsuitable:
@@ -119,8 +125,11 @@ class Explicit(Benders):
 
     master = ExplicitMaster
 
+    def admit(self, count: Count, settings: Settings) -> None:
+        _room_for(count, 1, settings)
 
-class ParallelExplicit(Benders):
+
+class ParallelExplicit(Explicit):
     """BD-E on threads. It visits the same points as bd-e."""
 
     master = ThreadedMaster

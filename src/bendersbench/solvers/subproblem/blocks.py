@@ -84,7 +84,7 @@ def _label(matrix: sparse.csr_array) -> tuple[Indices, Indices]:
     return block[component[:rows]], block[component[rows:]]
 
 
-def _pack(entries: Vector) -> list[int]:
+def _pack(entries: np.ndarray) -> list[int]:
     packs, pack, filled = [], -1, np.inf
     for size in entries.tolist():
         if filled + size > SMALL_BLOCK:
