@@ -24,8 +24,8 @@ def test_the_examples_run(page, tmp_path):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     environment, program = os.environ | {"PATH": path, "TMPDIR": str(tmp_path)}, ""
     for language, code in examples(page):
-        if named := re.match(r"# file: (\S+)", code):
-            (tmp_path / named[1]).write_text(code, encoding="utf-8")
+        if named := re.match(r"# file: (\S+)\n", code):
+            (tmp_path / named[1]).write_text(code[named.end() :], encoding="utf-8")
         elif language in ("sh", "python"):
             program += code * (language == "python")  # a Python block may go on from the ones before it
             command = ["bash", "-ec", code] if language == "sh" else [sys.executable, "-c", program]

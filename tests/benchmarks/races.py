@@ -26,7 +26,7 @@ class Race(NamedTuple):
     parameters: dict
     methods: tuple
     seeds: tuple = (None,)
-    limit: float = 120
+    limit: float = 100
     small: dict | None = None
     clock: str = "time_total"
 
@@ -44,7 +44,7 @@ RACES = {
     "25x50-strong": Race(FACILITY, sites(25, 50, formulation="strong"), ("auto", "extensive"), FIVE, 30, SMALL),
     "25x200": Race(FACILITY, sites(25, 200), ("auto", "extensive"), FIVE, 20, SMALL | {"scenarios": 20}),
     "30x10-master": Race(
-        FACILITY, sites(30, 10), ("bd-e-implicit", "bd-e"), FIVE, 300, SMALL | {"facilities": 22}, "time_master"
+        FACILITY, sites(30, 10), ("bd-e-implicit", "bd-e"), FIVE, 75, SMALL | {"facilities": 22}, "time_master"
     ),
     "40x10": Race(
         FACILITY, sites(40, 10), ("auto", "bd-e-implicit", "extensive"), FIVE, 30, SMALL | {"facilities": 18}

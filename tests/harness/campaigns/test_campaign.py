@@ -99,7 +99,7 @@ def test_a_labelled_method_goes_by_its_label_and_an_optional_one_needs_its_cores
         )
     )
     assert [task.run.method for task in campaign.tasks] == ["bd"]
-    assert campaign.remarks == ["The method bd-e-par is left out: it needs 100000 cores."]
+    assert campaign.remarks == ["The method bd-e-par threads=100000 is left out: it needs 100000 cores."]
 
 
 def test_a_broken_plug_in_stops_nothing_else(lab, capsys):
