@@ -12,7 +12,7 @@ WORK = 4_000_000  # states × rows × binaries: a fraction of a second
 
 
 class Count(NamedTuple):
-    """|X|, or an unbiased estimate of it."""
+    """|X|, or an unbiased estimate of it. An estimate of 0 says nothing."""
 
     points: int
     exact: bool
@@ -20,8 +20,15 @@ class Count(NamedTuple):
     def __str__(self) -> str:
         if self.exact and self.points < 10**12:
             return f"{self.points:,}"
-        exponent, fraction = divmod(math.log10(self.points), 1) if self.points else (0, -math.inf)
-        return f"{'' if self.exact else 'about '}{10**fraction:.1f}e{exponent:.0f}"
+        if not self.points:
+            return "not counted"
+        exponent = math.floor(math.log10(self.points) + 0.0022)  # 9.95 rounds up to the next power
+        return f"{'' if self.exact else 'about '}{self.points / 10**exponent:.1f}e{exponent}"
+
+
+def too_wide(rows: int, binaries: int) -> bool:
+    """Whether X has so many rows and binaries that going through them would take more than a second or two."""
+    return (rows + 200) * binaries > WORK
 
 
 def count_points(problem: Problem) -> Count:
@@ -37,6 +44,8 @@ def count_points(problem: Problem) -> Count:
     least, most = (total - spread) / 2, (total + spread) / 2  # what the undecided binaries can still add
     if np.any((least > upper) | (most < lower)):
         return Count(0, True)
+    if too_wide(len(lower), len(involved)):
+        return Count(0, False)
     limit = max(64, WORK // max(1, len(lower) * len(involved)))
     random = np.random.default_rng(0)
     fingerprint = random.uniform(1, 2, len(lower)) / np.maximum(spread, 1e-300)

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import bendersbench as bb
 from bendersbench.instances.counting import count_points
@@ -129,3 +130,13 @@ def test_rounding_a_row_keeps_its_binary_points(slope):
         cut = bb.Cut(constant, np.array(slope, float), None)
         for x in map(np.array, itertools.product([0, 1], repeat=3)):
             assert (rounded_row(cut).at(x) > 0) == (cut.at(x) > 0)
+
+
+def test_a_master_of_thousands_of_rows_is_left_uncounted_and_still_solved():
+    pairs = sparse.kron(sparse.eye_array(3000), np.ones((1, 2)))
+    problem = bb.Problem(cost=np.tile([1.0, 2.0], 3000), matrix=pairs, row_lower=1)
+    assert str(count_points(problem)) == "not counted"
+    with pytest.raises(bb.Unsuitable, match="cannot list"):
+        bb.solve(problem, "bd-e")
+    result = bb.solve(problem)
+    assert (result.objective, result.points) == (3000, None)

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bendersbench.instances.counting import too_wide
 from bendersbench.instances.problem import Problem, Vector
 from bendersbench.solvers.compiled import Small, kernel
 from bendersbench.solvers.masters.subsets import Subsets, list_subsets
@@ -43,6 +44,8 @@ class Halves:
 def split_points(problem: Problem, points: float, room: float) -> Halves | None:
     """Heads and tails for an X of about that many points, or None if no split has lists that fit in `room` bytes."""
     matrix, lower, upper = problem.binding_rows()
+    if too_wide(*matrix.shape):
+        return None
     columns = np.ascontiguousarray(matrix.toarray().T)
     most = int(min(2**27, room / (24 + 40 * (len(lower) + 1))))
     plans = [_by_count, _by_position] if math.log2(points + 1) < problem.binaries / 2 else [_by_position, _by_count]

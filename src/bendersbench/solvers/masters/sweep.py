@@ -11,16 +11,20 @@ def raise_values(values: Vector, runs: Small, heads: Vector, tails: Vector) -> t
     """Update (11): raise each value to the cut's, heads[h] + tails[t]. Returns the least value and its first place.
 
     The inner loop keeps only its run's minimum, which vectorises; the one run that wins is read again for the place.
+    It takes the two halves of a run together, because two streams draw more from memory than one.
     """
     least, place, offset = np.inf, -1, 0
     for k in range(len(runs)):
         head, first, length = heads[runs[k, 0]], runs[k, 1], runs[k, 2]
-        stored, table, lowest = values[offset : offset + length], tails[first : first + length], np.inf
-        for i in range(len(stored)):
-            value, old = head + table[i], stored[i]
-            value = value if value > old else old
-            stored[i] = value
-            lowest = value if value < lowest else lowest
+        stored, table, half = values[offset : offset + length], tails[first : first + length], length // 2
+        lowest = stored[-1] = max(stored[-1], head + table[-1])  # the odd one out, if there is one
+        front, back, back_table = stored[:half], stored[half:], table[half:]
+        for i in range(len(front)):
+            one, other, old, other_old = head + table[i], head + back_table[i], front[i], back[i]
+            one, other = one if one > old else old, other if other > other_old else other_old
+            front[i], back[i] = one, other
+            one = one if one < other else other
+            lowest = one if one < lowest else lowest
         if lowest < least:
             least, place = lowest, offset
         offset += length
