@@ -1,12 +1,31 @@
-"""Chvátal–Gomory rounding of a feasibility cut."""
+"""Rewrite a cut so that it says the same of binary points, and more of fractional ones."""
 
 import numpy as np
 
+from bendersbench.instances.problem import Vector
 from bendersbench.solvers.protocols import Cut
+
+STEEP = 1e4  # a slope this many times the cut's highest value comes from a big M
+
+
+def peaks(rows: Vector) -> Vector:
+    """The highest value over the unit cube of each cut, given as a row: its slope and then its constant."""
+    return rows[:, -1] + rows[:, :-1].clip(min=0).sum(axis=1)
+
+
+def is_steep(rows: Vector) -> bool:
+    return bool(np.any(np.abs(rows[:, :-1]).max(axis=1, initial=0) > STEEP * np.maximum(1, np.abs(peaks(rows)))))
+
+
+def flattened(rows: Vector, floors: Vector) -> Vector:
+    """The cuts with no slope steeper than takes them from their peak to their floor, below which they say nothing."""
+    span = np.maximum(peaks(rows) - floors, 0)[:, None]
+    slopes = rows[:, :-1].clip(-span, span)
+    return np.column_stack([slopes, rows[:, -1] + (rows[:, :-1] - slopes).clip(min=0).sum(axis=1)])
 
 
 def rounded_row(cut: Cut) -> Cut:
-    """The same binary points, in whole numbers and as tight as they allow, if the slopes are multiples of one unit.
+    """Chvátal–Gomory rounding of a feasibility cut, if its slopes are multiples of one unit.
 
     Twelve sites of 5,000 meet a demand of 58,268; an LP that may open 11.65 of them has to branch through every tie.
     """

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from bendersbench.solvers.compiled import Small
 from bendersbench.solvers.highs import TimeUp
 from bendersbench.solvers.masters.layout import Halves, split_points
 from bendersbench.solvers.masters.sweep import least_sum, raise_values, strike_values
-from bendersbench.solvers.protocols import Cut, Proposal
+from bendersbench.solvers.protocols import Cut, Master, Proposal
 from bendersbench.solvers.run import Run, Settings
 
 USABLE = 0.95  # of the memory that is free
@@ -123,7 +123,7 @@ def _too_large(count: Count, groups: int, room: float) -> Unsuitable:
 class Explicit(Benders):
     """BD-E: the master is solved by enumeration, with one stored value a point."""
 
-    master = ExplicitMaster
+    master: ClassVar[type[Master]] = ExplicitMaster
 
     def admit(self, count: Count, settings: Settings) -> None:
         _room_for(count, 1, settings)

@@ -9,7 +9,7 @@ import numpy as np
 from bendersbench.instances.problem import Problem, Vector
 from bendersbench.solvers.benders import Benders
 from bendersbench.solvers.highs import Verdict, check, failure, set_options
-from bendersbench.solvers.masters.model import add_cut, master_model, rounded
+from bendersbench.solvers.masters.model import MasterModel, rounded
 from bendersbench.solvers.protocols import Cut, Proposal
 from bendersbench.solvers.run import Run
 
@@ -34,18 +34,19 @@ class MipMaster:
     options: ClassVar[dict[str, Any]] = {}
 
     def __init__(self, problem: Problem, groups: int, run: Run) -> None:
-        self._binaries, self._groups, self._run = problem.binaries, groups, run
-        gaps = {"mip_rel_gap": run.settings.gap / 10, "mip_abs_gap": run.settings.abs_gap / 10}
-        self._highs = master_model(problem, groups, integer=True, **(TUNING | gaps | self.options))
+        self._binaries, self._run = problem.binaries, run
+        self._model = MasterModel(problem, groups, True, mip_rel_gap=run.settings.gap / 10, **(TUNING | self.options))
+        self._highs = self._model.highs
 
     def add(self, cut: Cut) -> None:
-        add_cut(self._highs, cut, self._groups)
+        self._model.add(cut)
 
     def solve(self, cutoff: float) -> Proposal:
-        highs = self._highs
+        self._model.update()
+        highs, unit = self._highs, self._model.unit
         for ceiling in (cutoff, math.inf):  # HiGHS gives up on a point that is over the ceiling by just its tolerance
-            check(highs.changeColBounds(self._binaries, -math.inf, ceiling), "take the cutoff")
-            set_options(highs, time_limit=self._run.remaining)
+            check(highs.changeColBounds(self._binaries, -math.inf, ceiling / unit), "take the cutoff")
+            set_options(highs, time_limit=self._run.remaining, mip_abs_gap=self._run.settings.abs_gap / 10 / unit)
             if highs.run() != highspy.HighsStatus.kError:
                 break
         verdict, info = highs.getModelStatus(), highs.getInfo()
@@ -55,9 +56,9 @@ class MipMaster:
             raise failure(highs, "a master problem")
         if not self._binaries:  # an LP, for which HiGHS leaves the MIP's bound unset
             solved = verdict == Verdict.kOptimal
-            return Proposal([np.empty(0)], info.objective_function_value) if solved else Proposal([], -math.inf)
+            return Proposal([np.empty(0)], unit * info.objective_function_value) if solved else Proposal([], -math.inf)
         found = info.primal_solution_status == highspy.kSolutionStatusFeasible
-        return Proposal(self._points() if found else [], min(info.mip_dual_bound, cutoff))
+        return Proposal(self._points() if found else [], min(unit * info.mip_dual_bound, cutoff))
 
     def _points(self) -> list[Vector]:
         return [rounded(self._highs.getSolution().col_value, self._binaries)]

@@ -7,7 +7,7 @@ import numpy as np
 from bendersbench.instances.problem import Problem, Vector
 from bendersbench.solvers.highs import Verdict, check, failure, solve_lp
 from bendersbench.solvers.masters.cut_table import CutTable
-from bendersbench.solvers.masters.model import add_cut, master_model
+from bendersbench.solvers.masters.model import MasterModel
 from bendersbench.solvers.protocols import Cut
 from bendersbench.solvers.run import Run
 
@@ -24,7 +24,8 @@ class Relaxation:
     def __init__(self, problem: Problem, groups: int, run: Run) -> None:
         self.table = CutTable(problem.binaries, groups)
         self._binaries, self._groups, self._run = problem.binaries, groups, run
-        self._highs = master_model(problem, groups, integer=False, presolve="off", simplex_dual_edge_weight_strategy=1)
+        self._model = MasterModel(problem, groups, integer=False, presolve="off", simplex_dual_edge_weight_strategy=1)
+        self._highs = self._model.highs
         self._first_cut = self._highs.getNumRow()
         self._columns = np.arange(problem.binaries, dtype=np.int32)
         self._rows: list[int] = []
@@ -40,17 +41,18 @@ class Relaxation:
         highs = self._highs
         check(highs.changeColsBounds(self._binaries, self._columns, lower, upper), "move to a node")
         while True:
-            verdict = solve_lp(highs, self._run.remaining)
+            self._model.update()
+            verdict, unit = solve_lp(highs, self._run.remaining), self._model.unit
             if verdict == Verdict.kUnbounded:
                 raise failure(highs, "the master's relaxation")
-            if verdict == Verdict.kInfeasible or (value := highs.getObjectiveValue()) >= cutoff:
+            if verdict == Verdict.kInfeasible or (value := unit * highs.getObjectiveValue()) >= cutoff:
                 return None
             solution = highs.getSolution()
             values = np.array(solution.col_value)
             x = values[: self._binaries]
-            violated = self._violated(x, values[-self._groups :])
+            violated = self._violated(x, unit * values[-self._groups :])
             if not violated:
-                relaxed = Relaxed(value, x, np.array(solution.col_dual[: self._binaries]))
+                relaxed = Relaxed(value, x, unit * np.array(solution.col_dual[: self._binaries]))
                 self._duals = dict(zip(self._rows, solution.row_dual[self._first_cut :], strict=True))
                 self._purge()
                 return relaxed
@@ -62,7 +64,7 @@ class Relaxation:
         return [(self.table.cut(index), dual) for index, dual in self._duals.items() if dual > 0]
 
     def _load(self, index: int) -> None:
-        add_cut(self._highs, self.table.cut(index), self._groups)
+        self._model.add(self.table.cut(index))
         self._rows.append(index)
 
     def _violated(self, x: Vector, theta: Vector) -> list[int]:

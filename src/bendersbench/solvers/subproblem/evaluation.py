@@ -1,5 +1,6 @@
 """SUB(x): the value of a point, and the cuts that it yields."""
 
+import functools
 import itertools
 import math
 from collections.abc import Iterator
@@ -12,7 +13,7 @@ from bendersbench.instances.problem import Problem, Vector
 from bendersbench.solvers.highs import TimeUp
 from bendersbench.solvers.options import Options
 from bendersbench.solvers.protocols import Cut
-from bendersbench.solvers.rounding import rounded_row
+from bendersbench.solvers.rounding import flattened, is_steep, rounded_row
 from bendersbench.solvers.run import Run
 from bendersbench.solvers.subproblem.blocks import Batch
 from bendersbench.solvers.subproblem.duals import Pool
@@ -86,13 +87,17 @@ class Subproblem:
 
         An unbounded block has none, and clears `bounded`: the cuts then serve only to find a feasible point.
         """
-        floors = np.array([self._lps[job.batch].floor(job.block) for job in self._jobs])
-        self._run.lp_solves += len(floors)
+        floors = self._floors
         self.bounded = not np.any(floors == -np.inf)
         table = np.zeros((len(floors), len(self._first_stage)))
         table[:, -1] = np.where(np.isfinite(floors), floors, 0.0)
         hopeless = [Cut(1.0, np.zeros(len(self.core)), None)] if np.any(floors == np.inf) else []
         return self._optimality_cuts(table) + hopeless
+
+    @functools.cached_property
+    def _floors(self) -> Vector:
+        self._run.lp_solves += len(self._jobs)
+        return np.array([self._lps[job.batch].floor(job.block) for job in self._jobs])
 
     def _solve(self, x: Vector, point: Vector, cutoff: float) -> tuple[Evaluation, Vector | None]:
         """The value at `x` with any feasibility cuts, and each block's optimality cut if all have one.
@@ -173,6 +178,8 @@ class Subproblem:
         return float((table @ point).sum() + self._first_stage @ point)
 
     def _optimality_cuts(self, table: Vector) -> list[Cut]:
+        if is_steep(table):
+            table = flattened(table, self._floors)
         rows = table.copy() if self.groups > 1 else table.sum(axis=0, keepdims=True)
         rows[0] += self._first_stage
         return [Cut(float(row[-1]), row[:-1], group) for group, row in enumerate(rows)]
@@ -189,4 +196,6 @@ def core_point(problem: Problem) -> Vector:
 
 def _feasibility_cut(row: Vector) -> Cut:
     """The cut, moved back by its own round-off so that it strikes no feasible point."""
+    if is_steep(row[None]):
+        row = flattened(row[None], np.full(1, -1.0))[0]
     return rounded_row(Cut(float(row[-1] - 1e-12 * np.abs(row).sum() - 1e-9), row[:-1], None))

@@ -62,7 +62,7 @@ def against_threads(race: Race) -> Chart | None:
         times = race.times.where(race.solved)[[labels[count] for count in threads]].dropna()
         ratios = np.array([statistics.speedup(times.iloc[:, 0], times[method], race.shift) for method in times])
         if threads[0] == 1 and len(threads) > 1 and np.isfinite(ratios).all():
-            series.append(Series(labels[1], np.array(threads, dtype=float), ratios))
+            series.append(Series(min(labels.values(), key=len), np.array(threads, dtype=float), ratios))
             scopes.append(f"{len(times)} for {labels[1]}")
     if not series:
         return None
