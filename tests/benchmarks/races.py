@@ -29,6 +29,7 @@ class Race(NamedTuple):
     limit: float = 100
     small: dict | None = None
     clock: str = "time_total"
+    repeats: int = 1
 
 
 def sites(facilities, scenarios, **more):
@@ -37,8 +38,8 @@ def sites(facilities, scenarios, **more):
 
 SMALL = {"facilities": 12, "customers": 20, "scenarios": 8}
 RACES = {
-    "rts24-3": Race(RTS24, {"budget": 3}, RIVALS),
-    "rts24-4": Race(RTS24, {"budget": 4}, RIVALS),
+    "rts24-3": Race(RTS24, {"budget": 3}, RIVALS, repeats=7),
+    "rts24-4": Race(RTS24, {"budget": 4}, RIVALS, repeats=7),
     "25x10": Race(FACILITY, sites(25, 10), RIVALS, (1,), small=SMALL),
     "25x50": Race(FACILITY, sites(25, 50), ("auto", "auto from MPS", "extensive"), FIVE, 60, SMALL),
     "25x50-strong": Race(FACILITY, sites(25, 50, formulation="strong"), ("auto", "extensive"), FIVE, 30, SMALL),
@@ -60,11 +61,14 @@ RACES = {
 }
 
 
-def solve(problem, method, limit):
+def solve(problem, method, limit, repeats=1):
     if method == "auto from MPS":
         with tempfile.TemporaryDirectory() as folder:
             problem, method = bb.load(bb.export(problem, Path(folder) / "model.mps")[0]), "auto"
-    return bb.solve(problem, method, time_limit=limit)
+    results = [bb.solve(problem, method, time_limit=limit)]
+    while len(results) < repeats and results[0].time_total < 2:  # a short run feels every hiccup of the machine
+        results.append(bb.solve(problem, method, time_limit=limit))
+    return sorted(results, key=lambda result: result.time_total)[len(results) // 2]
 
 
 def run(race, show=print):
@@ -72,7 +76,7 @@ def run(race, show=print):
     times = {method: [] for method in race.methods}
     for seed in race.seeds:
         problem = bb.load(race.source, **race.parameters, **({"seed": seed} if seed else {}))
-        results = {method: solve(problem, method, race.limit) for method in race.methods}
+        results = {method: solve(problem, method, race.limit, race.repeats) for method in race.methods}
         optima = [result.objective for result in results.values() if result.status == "optimal"]
         assert max(optima) - min(optima) <= 2e-4 * abs(optima[0]), results
         for method, result in results.items():

@@ -14,7 +14,10 @@ def peaks(rows: Vector) -> Vector:
 
 
 def is_steep(rows: Vector) -> bool:
-    return bool(np.any(np.abs(rows[:, :-1]).max(axis=1, initial=0) > STEEP * np.maximum(1, np.abs(peaks(rows)))))
+    slopes = np.abs(rows[:, :-1])
+    if slopes.max(initial=0) <= STEEP:  # the usual case, decided cheaply
+        return False
+    return bool(np.any(slopes.max(axis=1) > STEEP * np.maximum(1, np.abs(peaks(rows)))))
 
 
 def flattened(rows: Vector, floors: Vector) -> Vector:
