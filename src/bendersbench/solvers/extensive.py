@@ -11,7 +11,7 @@ from scipy import sparse
 
 from bendersbench.instances.problem import ExtensiveForm, Problem, Vector
 from bendersbench.solvers.cold import solve_cold
-from bendersbench.solvers.highs import Verdict, failure, fresh_scheduler, new_model
+from bendersbench.solvers.highs import Verdict, failure, fresh_scheduler, new_model, rounded
 from bendersbench.solvers.run import Run, Status
 
 FEASIBLE = 1e-8
@@ -66,14 +66,14 @@ def solve_whole(problem: Problem, run: Run, mip: Mip) -> Status:
         elif not unbounded:
             run.prove(answer.bound)
         if answer.values is not None:
-            x = (answer.values[: problem.binaries] > 0.5).astype(float)
+            x = rounded(answer.values, problem.binaries)
             run.offer(x, _value(problem, form, x, answer.values, trusted=not unbounded))
-            form = _without(form, x)
         run.log()
         if run.upper_bound == -math.inf:
             return "unbounded"
         if run.closed or answer.status != "optimal" or answer.values is None:
             return run.verdict()
+        form = _without(form, x)
 
 
 def _value(problem: Problem, form: ExtensiveForm, x: Vector, values: Vector, trusted: bool) -> float:
@@ -145,7 +145,7 @@ def _highs_mip(form: ExtensiveForm, constant: float, run: Run) -> Answer:
 def _record(progress: Any, form: ExtensiveForm, run: Run) -> None:
     """Put an improving solution in the trace."""
     values = np.array(progress.mip_solution)
-    x = (values[: run.problem.binaries] > 0.5).astype(float)
+    x = rounded(values, run.problem.binaries)
     if run.problem.contains(x) and (value := _value_as_given(run.problem, form, x, values)) is not None:
         run.offer(x, value)
         run.prove(progress.mip_dual_bound)

@@ -89,3 +89,8 @@ def failure(highs: highspy.Highs, what: str) -> Exception:
     if verdict == Verdict.kMemoryLimit:
         return MemoryError()
     return SolverError(f"HiGHS ended {what} with '{highs.modelStatusToString(verdict)}'. Is the model badly scaled?")
+
+
+def rounded(values: Any, binaries: int) -> Vector:
+    """The x of a solution, as exact zeros and ones."""
+    return (np.array(values[:binaries]) > 0.5).astype(float)

@@ -8,8 +8,8 @@ import numpy as np
 
 from bendersbench.instances.problem import Problem, Vector
 from bendersbench.solvers.benders import Benders
-from bendersbench.solvers.highs import Verdict, check, failure, set_options
-from bendersbench.solvers.masters.model import MasterModel, rounded
+from bendersbench.solvers.highs import Verdict, check, failure, rounded, set_options
+from bendersbench.solvers.masters.model import MasterModel
 from bendersbench.solvers.protocols import Cut, Proposal
 from bendersbench.solvers.run import Run
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from bendersbench.errors import SolverError
-from bendersbench.instances.problem import Problem, Vector
+from bendersbench.instances.problem import Problem
 from bendersbench.solvers.highs import check, new_model
 from bendersbench.solvers.protocols import Cut
 
@@ -73,8 +73,3 @@ def _size(cut: Cut) -> float:
 
 def _unit(size: float) -> float:
     return 2.0 ** math.ceil(math.log2(max(1.0, size / LARGEST)))
-
-
-def rounded(values: Any, binaries: int) -> Vector:
-    """The x of a solution, as exact zeros and ones."""
-    return (np.array(values[:binaries]) > 0.5).astype(float)

@@ -9,6 +9,7 @@ import numpy as np
 
 from bendersbench.instances.problem import Problem, Vector
 from bendersbench.solvers.benders import Benders
+from bendersbench.solvers.highs import rounded
 from bendersbench.solvers.masters.relaxation import Relaxation, Relaxed
 from bendersbench.solvers.protocols import Cut, Proposal
 from bendersbench.solvers.run import Run
@@ -56,7 +57,7 @@ class TreeMaster:
                 self._current = None
             elif np.all(np.abs(relaxed.x - relaxed.x.round()) <= INTEGRAL):
                 self._current = node._replace(bound=relaxed.value, branch=None)
-                return Proposal([(relaxed.x > 0.5).astype(float)], self._bound(cutoff))
+                return Proposal([rounded(relaxed.x, len(relaxed.x))], self._bound(cutoff))
             else:
                 self._current = self._branch(node, relaxed, cutoff)
         return Proposal([], self._bound(cutoff))
