@@ -12,6 +12,9 @@ import numpy as np
 from numba.core import event
 from numpy.typing import NDArray
 
+from bendersbench.solvers.lp.kernel_cache import KernelCache
+from bendersbench.solvers.lp.kernel_sources import remember_source
+
 Small = NDArray[np.int32]
 Index = NDArray[np.uint32]  # unsigned, so that numba need not look for a negative index
 Indices = NDArray[np.int64]
@@ -25,14 +28,12 @@ OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"
 def kernel(function: F, **extra: bool) -> F:
     """Compile `function` at its first call, and keep the machine code on disk.
 
-    numba keeps it beside the source or, where that is read-only, in the user's cache folder. No kernel meets a NaN or
-    cares for the sign of zero; saying so lets a running minimum vectorise, and changes no rounding.
+    No kernel meets a NaN or cares for the sign of zero; saying so lets a running minimum vectorise, and changes no
+    rounding.
     """
-    options: dict[str, Any] = OPTIONS | {"no_cfunc_wrapper": True} | extra
-    try:
-        return cast(F, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # nowhere to write: compile in each process
-        return cast(F, numba.njit(**options)(function))
+    compiled = _jit(function, no_cfunc_wrapper=True, **extra)
+    compiled._cache = KernelCache(function, extra)
+    return cast(F, compiled)
 
 
 def inner(function: F) -> F:
@@ -42,8 +43,7 @@ def inner(function: F) -> F:
 
 def private(function: F, allocates: bool = False) -> F:
     """A kernel that only other kernels call. Having no entry from Python, it compiles in half the time."""
-    bare: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": allocates}
-    compiled = numba.njit(**OPTIONS, **bare)(function)
+    compiled = _jit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=allocates)
     resolve = compiled.get_call_template
     compiled.get_call_template = lambda args, keywords: resolve(tuple(map(_widened, args)), keywords)
     return cast(F, compiled)
@@ -51,11 +51,16 @@ def private(function: F, allocates: bool = False) -> F:
 
 def inlined(function: F) -> F:
     """A kernel that calls large ones and has one caller. numba would compile all that it calls again at each level."""
-    return cast(F, numba.njit(inline="always", **OPTIONS)(function))
+    return cast(F, _jit(function, inline="always"))
 
 
 def allocating(function: F) -> F:
     return private(function, allocates=True)
+
+
+def _jit(function: Callable[..., Any], **extra: Any) -> Any:
+    remember_source(function)
+    return numba.njit(**(OPTIONS | extra))(function)
 
 
 def _widened(kind: numba.types.Type) -> numba.types.Type:

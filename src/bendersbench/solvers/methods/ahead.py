@@ -1,6 +1,6 @@
 """Compile the implicit master on a spare core, while this process compiles the simplex method and the tree.
 
-numba compiles on one thread, so the work goes to a second process, which hands it over through numba's cache on disk.
+numba compiles on one thread, so the work goes to a second process, which hands it over through the kernel cache.
 Nothing waits for that process: what it has not finished is compiled here.
 """
 
@@ -14,6 +14,7 @@ from dataclasses import replace
 from numba.core import event
 
 from bendersbench.solvers.benders.parts import Part
+from bendersbench.solvers.lp import cache_folder
 from bendersbench.solvers.methods.recipes import recipe
 from bendersbench.solvers.subproblem.oracles.highs import HighsOracle
 
@@ -46,7 +47,7 @@ class _Starter(event.Listener):
 
     def on_start(self, event: event.Event) -> None:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        if self.process is None and cores > 1 and sys.executable:
+        if self.process is None and cores > 1 and sys.executable and cache_folder.is_writable():
             command = [sys.executable, "-P", "-c", f"import {__name__} as ahead; ahead.compile_implicit_master()"]
             quiet = subprocess.DEVNULL
             with suppress(OSError):
