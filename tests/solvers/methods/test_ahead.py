@@ -37,5 +37,15 @@ def test_a_second_process_lives_from_the_first_compiling_to_the_end(monkeypatch,
     assert started() == 0
 
 
+def test_no_second_process_starts_if_it_could_not_hand_over_its_work(monkeypatch, tmp_path):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1}, raising=False)
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("BENDERSBENCH_CACHE", str(tmp_path / "file"))
+    before = set(psutil.Process().children())
+    with compiling_ahead():
+        assert numba.njit(lambda x: 2 * x)(1) == 2
+        assert set(psutil.Process().children()) <= before
+
+
 def test_it_compiles_the_search_that_auto_needs_and_not_the_simplex_method():
     assert subprocess.check_output([sys.executable, "-c", SIGNATURES], text=True) == "1 0\n1 1\n"
