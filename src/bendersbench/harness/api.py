@@ -14,6 +14,7 @@ from bendersbench.instances.counting import counted, counted_patterns
 from bendersbench.instances.problem import Problem, Vector
 from bendersbench.instances.public.catalogue import is_public
 from bendersbench.parameters import configure, settable
+from bendersbench.reference.verifier import objective_unit
 from bendersbench.solvers.forms.binary import to_binaries
 from bendersbench.solvers.protocols import Method
 from bendersbench.solvers.run import Result, Run, Settings, Status, Step
@@ -94,14 +95,17 @@ def execute(
     settings: Settings,
     watch: Callable[[Step], None] | None = None,
     supervisor: Callable[[Run], None] | None = None,
+    prepared: bool = False,
 ) -> Result:
     """One timed run. The method's optional `screen` and `prepare` come before the clock starts.
 
     A `supervisor` is handed the run as it starts, and takes it upon itself to end it if it overruns.
     """
     getattr(method, "screen", lambda *_: None)(problem, settings)
-    getattr(method, "prepare", lambda: None)()
+    if not prepared:
+        getattr(method, "prepare", lambda: None)()
     counted(problem)
+    settings = replace(settings, abs_gap=settings.abs_gap * objective_unit(problem))  # or any point would pass
     with Run(problem, settings, watch, supervised=supervisor is not None) as run:
         if supervisor:
             supervisor(run)

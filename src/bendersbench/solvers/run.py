@@ -100,6 +100,7 @@ class Result:
     blocks: int | None = None
     split: str = ""
     first_stage: dict[str, float] = field(default_factory=dict, repr=False)
+    _solution: Vector | None = field(default=None, repr=False)  # x and then each scenario's y; NaN where not known
 
     @property
     def trace(self) -> "pd.DataFrame":
@@ -110,7 +111,7 @@ class Result:
 
     def as_dict(self) -> dict[str, Any]:
         """Everything but `x` and the trace, as strict JSON values."""
-        return {name: value for name, value in vars(self).items() if name not in ("x", "steps")}
+        return {name: value for name, value in vars(self).items() if name not in ("x", "steps", "_solution")}
 
     def point(self, problem: Problem) -> Vector | None:
         """The first stage of the solution, in the order of `problem.names`."""

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from bendersbench.harness.campaigns.records import Planned, Record
+from bendersbench.harness.campaigns.records import Limits, Planned, Record
 
 LP_TOLERANCE = 1e-6  # relative
 
 
-def allowance(run: Planned, value: float, unit: float) -> float:
+def allowance(run: Planned | Limits, value: float, unit: float) -> float:
     """How far from `value` a right answer may lie: the run's gap, and the accuracy of an LP.
 
     What is absolute in either shrinks with the objective's `unit`, or any answer would pass where the costs are tiny.

@@ -1,11 +1,19 @@
 """What a results folder says about a run: what was asked for, and what came of it."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from bendersbench.solvers.run import Status
 
 VERDICTS = ("optimal", "infeasible", "unbounded")
+
+
+class Limits(NamedTuple):
+    """What an answer is held to, under the names that `Planned` has for it."""
+
+    gap_limit: float
+    abs_gap_limit: float
+    time_limit: float | None
 
 
 @dataclass(frozen=True, kw_only=True)

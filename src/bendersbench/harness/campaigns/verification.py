@@ -1,156 +1,134 @@
-"""Check one answer with no help from the method that gave it."""
+"""Check one answer in the user's own numbers, with no help from the method that gave it."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from bendersbench.harness.campaigns.contradictions import allowance
-from bendersbench.harness.campaigns.records import Planned
-from bendersbench.instances.problem import ExtensiveForm, Problem, Vector, whole_bounds
-from bendersbench.instances.scaling import Scaled, rescale
-from bendersbench.solvers.judges.cold import ColdSolver
-from bendersbench.solvers.run import Result, Settings
+from bendersbench.harness.campaigns.contradictions import LP_TOLERANCE, allowance
+from bendersbench.harness.campaigns.records import Limits, Planned
+from bendersbench.instances.problem import Problem, Vector
+from bendersbench.reference.search import Found
+from bendersbench.reference.verifier import Verifier, objective_unit
+from bendersbench.solvers.run import Result
 
-LEAST_SEARCH_TIME = 60.0  # seconds to look for a feasible point, where the run's own limit is shorter
-FLAT = 1e-9  # a ray must gain more than this share of the costs that it meets
-
-_MILP_OPTIMAL, _MILP_INFEASIBLE = 0, 2
+LEAST_SEARCH_TIME = 60.0  # seconds to look for a feasible point or a ray, where the run's own limit is shorter
+SUM_ROUND_OFF = 1e-12  # of the objective's terms, which may cancel
 
 
 @dataclass(frozen=True)
 class Finding:
     """`value` is that of the answer's point, if the point is feasible. `fault` is empty unless the answer is wrong.
 
-    `ray` says that the problem is unbounded if it has a point at all.
+    `ray` says that the problem is unbounded if it has a point at all. `unit` is that of the absolute tolerances.
     """
 
     value: float | None = None
     fault: str = ""
     note: str = ""
     ray: bool = False
+    unit: float = 1.0
+    solution: Vector | None = field(default=None, repr=False, compare=False)
 
 
-def objective_unit(problem: Problem) -> float:
-    """What an absolute tolerance on the objective is multiplied by: 1, unless the costs are tiny."""
-    return min(1.0, float(rescale(problem).unit))
+def verify(
+    problem: Problem, result: Result, run: Planned | Limits, cold: bool = True, seconds: float | None = None
+) -> Finding:
+    """With `cold`, the recourse is found from nothing, which also shows a method that overstates its point's cost.
 
-
-def fair_settings(settings: Settings, method: object, unit: float) -> Settings:
-    """A general method rescales the problem itself. Any other is told the absolute gap that it will be held to."""
-    return settings if getattr(method, "general", False) else replace(settings, abs_gap=settings.abs_gap * unit)
-
-
-def verify(problem: Problem, result: Result, run: Planned) -> Finding:
+    Otherwise the method's own recourse will do, if it holds. `seconds` are for the search behind a verdict.
+    """
     if result.status in ("infeasible", "unbounded"):
-        return _verify_no_optimum(problem, result.status, run)
+        limit = max(LEAST_SEARCH_TIME, run.time_limit or 0) if seconds is None else seconds
+        return _verify_no_optimum(problem, result.status, limit)
     if (point := result.point(problem)) is None:
-        return Finding(fault="it claims an optimum and gives no point" if result.status == "optimal" else "")
+        fault = "it claims an optimum and gives no point" if result.status == "optimal" else ""
+        return Finding(fault=fault, unit=objective_unit(problem))
+    verifier = Verifier(problem)
     x = np.asarray(point, dtype=np.float64)
-    if not problem.is_binary and np.isnan(x).any():
-        if isinstance(completed := _completed(problem, x, run), Finding):
-            return completed
-        x = completed
-    solver = ColdSolver(problem)
-    if not solver.contains(x):
-        return Finding(fault="its point is not in X")
-    cold = solver.solve(x)
-    if cold.status != "optimal" or cold.objective is None:
-        return Finding(fault=f"the subproblem is {cold.status} at its point")
-    value, sign = float(cold.objective), problem.sign
-    slack = allowance(run, value, objective_unit(problem))
+    if fault := verifier.fault_in_first_stage(x):
+        ending = "no feasible point has the values that it gives" if np.isnan(x).any() else "its point is not in X"
+        return Finding(fault=f"{ending}: {fault}")
+    found, is_exact = _solution_at(problem, verifier, x, result, cold)
+    if found.ending != "found":
+        return Finding(fault=_why_no_solution(verifier, x, found))
+    value = verifier.value(found.values)
+    if not is_exact and result.objective is not None:  # it owes a little to the tolerance, and so is no evidence
+        value = problem.sign * max(problem.sign * value, problem.sign * result.objective)
+    terms = verifier.terms(found.values)
+    unit = objective_unit(problem, terms)
+    fault, note = _compare(result, value, problem.sign, allowance(run, value, unit) + SUM_ROUND_OFF * terms)
+    return Finding(value, fault, note, unit=unit, solution=found.values)
+
+
+def _solution_at(problem: Problem, verifier: Verifier, x: Vector, result: Result, cold: bool) -> tuple[Found, bool]:
+    """A checked solution with the first stage x, as good as the result says if there is one. False says that it uses
+    the room which the check leaves in the rows.
+    """
+    wanted = result.objective
+    if wanted is not None:
+        wanted += problem.sign * LP_TOLERANCE / 2 * max(objective_unit(problem), abs(wanted))
+    given = verifier.padded(x) if result._solution is None else result._solution
+    own = verifier.checked(given)
+    if own is not None and (not verifier.attains(own, wanted) or verifier.fault_in_keeping(given, own)):
+        own = None
+    if own is not None and not cold:
+        return Found("found", own), True
+    if not cold and np.isnan(given).any() and not np.isnan(given[problem.size :]).all():
+        hinted = verifier.complete(given, wanted)  # with its linking columns, a model falls into pieces
+        if hinted.ending == "found" and verifier.attains(hinted.values, wanted):
+            return hinted, True
+    found = verifier.complete(verifier.padded(x), wanted)
+    if found.ending == "unbounded" or (found.ending == "found" and verifier.attains(found.values, wanted)):
+        return found, True
+    loose = verifier.complete_loosely(verifier.padded(x), wanted) if own is None else own
+    return (found, True) if loose is None else (Found("found", loose), False)
+
+
+def _why_no_solution(verifier: Verifier, x: Vector, found: Found) -> str:
+    if np.isnan(x).any():
+        return "no feasible point has the values that it gives"
+    if row := verifier.broken_first_stage_row(x):
+        return f"its point is not in X: it breaks {row}"
+    if found.ending == "undecided":
+        return "no recourse that holds was found at its point"
+    return f"the subproblem is {found.ending} at its point"
+
+
+def _compare(result: Result, value: float, sign: float, slack: float) -> tuple[str, str]:
+    """The fault and the note, given the `value` of the result's point."""
     claimed = "no finite objective" if result.objective is None else f"the objective {result.objective:.10g}"
     mismatch = f"it reports {claimed}, but a cold solve at its point gives {value:.10g}"
     if result.objective is None or sign * (value - result.objective) > slack:
-        return Finding(value, mismatch)
+        return mismatch, ""
     if result.bound is not None and sign * (result.bound - value) > slack:
-        return Finding(value, f"its bound, {result.bound:.10g}, contradicts the value of its own point, {value:.10g}")
+        return f"its bound, {result.bound:.10g}, contradicts the value of its own point, {value:.10g}", ""
     overstated = sign * (result.objective - value) > slack
     if result.status != "optimal":
         # A MIP solver that is stopped early may hold a good x with a poor y. Its objective is still a valid limit.
-        return Finding(value, note=f"Stopped early, {mismatch}." if overstated else "")
+        return "", f"Stopped early, {mismatch}." if overstated else ""
     if result.bound is None or sign * (value - result.bound) > slack:
         bound = "no bound" if result.bound is None else f"the bound {result.bound:.10g}"
-        return Finding(value, f"it claims that {value:.10g} is optimal, with {bound}")
-    return Finding(value, mismatch if overstated else "")
+        return f"it claims that {value:.10g} is optimal, with {bound}", ""
+    return mismatch if overstated else "", ""
 
 
-def _completed(problem: Problem, x: Vector, run: Planned) -> Vector | Finding:
-    """The best point that agrees with `x`. A run may stop before it has recovered its continuous first stage."""
-    scaled, known = rescale(problem), np.flatnonzero(~np.isnan(x))
-    form = scaled.problem.extensive_form()
-    lower, upper = form.lower.copy(), form.upper.copy()
-    lower[known] = upper[known] = (x / scaled.first)[known]
-    search = _search(replace(form, cost=problem.sign * form.cost, lower=lower, upper=upper), run)
-    if search.status == _MILP_INFEASIBLE:
-        return Finding(fault="no feasible point has the values that it gives")
-    if search.status != _MILP_OPTIMAL:
-        return Finding(note="Its point is incomplete, and could not be verified.")
-    return np.where(np.isnan(x), _first_stage(scaled, search.x), x)
-
-
-def _verify_no_optimum(problem: Problem, verdict: str, run: Planned) -> Finding:
+def _verify_no_optimum(problem: Problem, verdict: str, seconds: float) -> Finding:
     """One feasible point refutes `infeasible`. With a ray, in either stage, it proves `unbounded`."""
-    scaled, solver = rescale(problem), ColdSolver(problem)
-    form = scaled.problem.extensive_form()
-    ray = _has_ray_in_first_stage(scaled.problem, form, run)
-    undecided = Finding(note=f"The verdict '{verdict}' could be neither confirmed nor refuted.", ray=bool(ray))
-    x = np.zeros(0)
-    if len(form.cost):
-        search = _search(replace(form, cost=np.zeros(len(form.cost))), run)
-        if search.status == _MILP_INFEASIBLE:
-            return Finding(fault="" if verdict == "infeasible" else "it claims 'unbounded', but no point is feasible")
-        if search.x is None:
-            return undecided
-        x = _first_stage(scaled, search.x)
-    cold = solver.solve(x) if solver.contains(x) else None
-    if cold is None or cold.status == "infeasible":  # the search took round-off for feasibility
-        return undecided
-    if ray or cold.objective is None:
+    verifier = Verifier(problem)
+    unit = objective_unit(problem)
+    ray = verifier.has_ray(seconds)
+    found = verifier.any_solution(seconds)
+    if found.ending == "infeasible":
+        return Finding(fault="" if verdict == "infeasible" else "it claims 'unbounded', but no point is feasible")
+    if found.ending != "found" or (ray is None and verdict == "unbounded"):
+        if ray is False and verdict == "unbounded":
+            return Finding(fault="it claims 'unbounded', but there is no ray", unit=unit)
+        return Finding(
+            note=f"The verdict '{verdict}' could be neither confirmed nor refuted.", ray=bool(ray), unit=unit
+        )
+    if ray:
         fault = "" if verdict == "unbounded" else f"it claims '{verdict}', but the problem is unbounded"
-        return Finding(fault=fault, ray=bool(ray))
-    if ray is None and verdict == "unbounded":
-        return undecided
-    return Finding(float(cold.objective), f"it claims '{verdict}', but a point has the value {cold.objective:.10g}")
-
-
-def _has_ray_in_first_stage(problem: Problem, form: ExtensiveForm, run: Planned) -> bool | None:
-    """Whether some direction keeps every row and bound and improves the objective; None if the time ran out.
-
-    Integers do not matter: with rational data, a multiple of the direction is whole. Where x is bounded this is not
-    asked, since a ray then lies in a scenario, and a cold solve at any one point finds it.
-    """
-    if np.isfinite(problem.lower).all() and np.isfinite(problem.upper).all():
-        return False
-    cone = ExtensiveForm(
-        cost=problem.sign * form.cost,
-        matrix=form.matrix,
-        row_lower=np.where(np.isfinite(form.row_lower), 0.0, -np.inf),
-        row_upper=np.where(np.isfinite(form.row_upper), 0.0, np.inf),
-        lower=np.where(np.isfinite(form.lower), 0.0, -1.0),
-        upper=np.where(np.isfinite(form.upper), 0.0, 1.0),
-        integer=np.zeros(len(form.cost), bool),
-    )
-    search = _search(cone, run)
-    if search.status != _MILP_OPTIMAL:
-        return None
-    return bool(search.fun < -FLAT * max(1.0, np.abs(cone.cost) @ np.abs(search.x)))
-
-
-def _search(form: ExtensiveForm, run: Planned) -> Any:
-    from scipy import optimize
-
-    lower, upper = whole_bounds(form.lower, form.upper, form.integer)
-    return optimize.milp(
-        form.cost,
-        integrality=form.integer,
-        bounds=optimize.Bounds(lower, upper),
-        constraints=optimize.LinearConstraint(form.matrix, form.row_lower, form.row_upper),
-        options={"time_limit": max(LEAST_SEARCH_TIME, run.time_limit or 0), "mip_rel_gap": 0.0},
-    )
-
-
-def _first_stage(scaled: Scaled, values: Vector) -> Vector:
-    """The user's x, from a solution of the scaled extensive form."""
-    x = values[: scaled.problem.size]
-    return np.where(scaled.problem.integer, x.round(), x) * scaled.first + 0.0
+        return Finding(fault=fault, ray=True, unit=unit)
+    value = verifier.value(found.values)
+    reason = "there is no ray, and " * (verdict == "unbounded")
+    return Finding(value, f"it claims '{verdict}', but {reason}a point has the value {value:.10g}", unit=unit)

@@ -23,7 +23,7 @@ from bendersbench.harness.campaigns import traces
 from bendersbench.harness.campaigns.gauge import Gauge, Phase
 from bendersbench.harness.campaigns.records import Record
 from bendersbench.harness.campaigns.task import Files, Task
-from bendersbench.harness.campaigns.verification import fair_settings, objective_unit, verify
+from bendersbench.harness.campaigns.verification import verify
 from bendersbench.instances.problem import Problem
 from bendersbench.solvers.protocols import Method
 from bendersbench.solvers.run import Result, Run, Settings, Status
@@ -95,15 +95,14 @@ class Worker:
         self._gauge.enter(Phase.PREPARING)
         method = registry.method(run.method_name, task.options)
         self._prepare(run.method, method)
-        unit = objective_unit(problem)
-        limits = Settings(run.gap_limit, run.abs_gap_limit, run.time_limit, memory_limit, run.threads)
-        settings = fair_settings(limits, method, unit)
+        settings = Settings(run.gap_limit, run.abs_gap_limit, run.time_limit, memory_limit, run.threads)
         resident = self._process.memory_info().rss
         result, record = self._measure(task, problem, method, settings)
         del method
         finding = verify(problem, result, run)
         record.verified, record.wrong = finding.value, bool(finding.fault)
-        record.unit, record.ray = unit, finding.ray
+        record.unit = finding.unit
+        record.ray = finding.ray
         record.cause = finding.fault or record.cause
         record.notes += [finding.note] if finding.note else []
         gc.collect()

@@ -33,11 +33,18 @@ OPTIONS: dict[str, tuple[float, Sequence[Any]]] = {
 
 
 class Outcome(NamedTuple):
-    """`faults` has each failing trial's place among those of the seed, and what it got wrong."""
+    """`faults` has each failing trial's place among those of the seed, and what it got wrong.
+
+    Of the solves of a practical model, `errors` counts the faults that gave no answer, `unfinished` those that reached
+    the time limit, and `retried` those whose first attempt could not be confirmed.
+    """
 
     seed: int
     solved: int
     faults: list[tuple[int, str]]
+    errors: int = 0
+    unfinished: int = 0
+    retried: int = 0
 
 
 def soak_methods() -> list[str]:
@@ -53,7 +60,7 @@ def trials(seed: int, methods: Sequence[str], each: int) -> Iterator[Trial]:
     units = random_units(seed, twin)
     for method in random.choice(methods, each, replace=each > len(methods)).tolist():
         settings = Settings(random.choice(GAPS).item(), time_limit=TIME_LIMIT, threads=1 + (random.random() < 0.1))
-        options = _options(random, method, twin) if registry.is_master(registry.find("method", method)) else {}
+        options = random_options(random, method, twin) if registry.is_master(registry.find("method", method)) else {}
         yield Trial(twin, method, options, settings, units)
 
 
@@ -70,7 +77,7 @@ def soak_model(seed: int, methods: Sequence[str], each: int) -> Outcome:
     return Outcome(seed, solved, faults)
 
 
-def _options(random: np.random.Generator, method: str, problem: Problem) -> dict[str, Any]:
+def random_options(random: np.random.Generator, method: str, problem: Problem) -> dict[str, Any]:
     """None, one alone, or a mixture; and none that the master would refuse."""
     drawn = {
         key: values[int(random.integers(len(values)))]

@@ -158,11 +158,14 @@ def soak(
     jobs: Annotated[int, typer.Option(help="Processes.")] = 1,
     out: Annotated[Path, typer.Option(help="The folder for failing models.")] = Path("soak"),
     plugins: Plugins = None,
+    practical: Annotated[
+        bool, typer.Option("--practical", help="Mid-size models with big Ms, penalties and huge bounds.")
+    ] = False,
 ) -> None:
     """Hunt for wrong answers on random awkward models; exit 1 on one."""
     from bendersbench.harness.cli.soak import soak_command
 
-    raise typer.Exit(soak_command(models, seed, methods or [], each, jobs, out, plugins or []))
+    raise typer.Exit(soak_command(models, seed, methods or [], each, jobs, out, plugins or [], practical))
 
 
 @app.command("list")

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 from bendersbench.errors import InputError, SolverError, Unsuitable
 from bendersbench.harness.campaigns.contradictions import contradictions
 from bendersbench.harness.campaigns.records import Planned, Record
-from bendersbench.harness.campaigns.verification import Finding, fair_settings, objective_unit, verify
+from bendersbench.harness.campaigns.verification import Finding, verify
 from bendersbench.harness.cli.entrants import Entrant
 from bendersbench.harness.cli.watching import Watch
 from bendersbench.instances.problem import Problem
+from bendersbench.reference.verifier import objective_unit
 from bendersbench.solvers.run import Result, Settings
 
 PATIENCE = 10.0  # seconds to wait for a method that has overrun, before the next one starts beside it
@@ -36,7 +37,6 @@ def race(problem: Problem, entrants: Sequence[Entrant], settings: Settings, verb
     """Ctrl-C ends the race. Among several methods, one that declines the problem or fails costs only its own run."""
     finishes: list[Finish] = []
     several = len(entrants) > 1
-    unit = objective_unit(problem) if several else 1.0
     for entrant in entrants:
         if finishes and not finishes[-1].watch.has_ended(PATIENCE):
             late = finishes[-1].entrant.label
@@ -46,7 +46,7 @@ def race(problem: Problem, entrants: Sequence[Entrant], settings: Settings, verb
         watch = Watch(entrant.label, verbose)
         own = copy.deepcopy(problem, {id(problem.meaning): problem.meaning}) if several else problem
         try:
-            result, cause = watch.execute(own, entrant.method, fair_settings(settings, entrant.method, unit)), ""
+            result, cause = watch.execute(own, entrant.method, settings), ""
         except Exception as error:
             if not several:
                 raise
@@ -63,7 +63,7 @@ def judge(problem: Problem, finishes: Sequence[Finish], settings: Settings, opti
     cold = len(finishes) > 1 and not finishes[-1].watch.interrupted
     if optimum is None and not cold:
         return
-    unit, runs = objective_unit(problem), []
+    runs = []
     for finish in finishes:
         label, result = finish.entrant.label, finish.result
         run = Planned(
@@ -77,10 +77,11 @@ def judge(problem: Problem, finishes: Sequence[Finish], settings: Settings, opti
             gap_limit=settings.gap,
             abs_gap_limit=settings.abs_gap,
         )
-        found = verify(problem, result, run) if cold else Finding(result.objective)
+        found = verify(problem, result, run) if cold else Finding(result.objective, unit=objective_unit(problem))
         if found.fault:
             finish.wrong, finish.cause = True, found.fault
-        record = Record(key=label, status=result.status, bound=result.bound, maximise=problem.maximise, unit=unit)
+        record = Record(key=label, status=result.status, bound=result.bound, maximise=problem.maximise)
+        record.unit = found.unit
         record.verified, record.ray = found.value, found.ray
         runs.append((run, record))
     faults = contradictions(runs)
