@@ -135,6 +135,14 @@ def test_a_process_that_outlives_a_pull_does_not_save_old_code_as_new(tmp_path, 
     assert run(lp) == expected
 
 
+def test_a_reloaded_module_runs_its_new_code(tmp_path):
+    lp = install(tmp_path)
+    edited = TOY["toy_caller.py"].replace("+ 1", "+ 2")
+    save = f"import pathlib; pathlib.Path({str(lp / 'toy_caller.py')!r}).write_text({edited!r})"
+    reload = "import importlib, sys; importlib.reload(sys.modules[entry.__module__])"
+    assert run(lp, IMPORT, CALL, save, reload, IMPORT, CALL) == "21 compiled\n22 compiled"
+
+
 def test_processes_that_fill_the_cache_at_once_each_get_their_own_signature(tmp_path, cache):
     lp = install(tmp_path)
     processes = [start(lp, IMPORT, f"print(entry({argument}))") for argument in (10, 10, 0.25)]
@@ -147,7 +155,7 @@ def test_processes_that_fill_the_cache_at_once_each_get_their_own_signature(tmp_
     ("owner", "name", "value"),
     [
         (kernel_cache, "VERSIONS", ("another numba",)),
-        (numba.config, "CPU_NAME", "generic"),
+        (numba.config, "CPU_NAME", "another processor"),
         (numba.config, "BOUNDSCHECK", 1),
     ],
     ids=["versions", "processor", "bounds checks"],

@@ -22,18 +22,22 @@ INSTALL_FOLDER = Path(__file__).parents[__name__.count(".")]
 
 Function = Callable[..., Any]
 
+_as_imported: dict[Function, str] = {}  # the hash of each kernel's file. A reloaded module has new functions
+
 
 def remember_source(function: Function) -> None:
     """Read a kernel's file as it is imported, since a `git pull` may change it before the kernel's first call."""
+    file = _file_of(function)
     with suppress(OSError):
-        _text(_file_of(function))
+        _text(file)
+        _as_imported[function] = _digest(file.read_bytes())
 
 
 def source_digest(function: Function) -> str:
     """A hash of the kernel's sources, whatever their paths and dates. Raises `OSError` if one cannot be read."""
-    files = source_files(function)
-    digests = sorted(hashlib.sha256(_text(file)).hexdigest() for file in files)
-    return hashlib.sha256(repr((digests, _constants(function))).encode()).hexdigest()
+    files = sorted(_digest(_text(file)) for file in source_files(function))
+    kernels = [_as_imported.get(reached) for reached in _reached(function)]
+    return _digest(repr((files, kernels, _constants(function))).encode())
 
 
 def source_files(function: Function) -> set[Path]:
@@ -78,12 +82,17 @@ def _names(code: CodeType) -> Iterator[str]:
             yield from _names(constant)
 
 
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
 def _file_of(function: Function) -> Path:
     return Path(function.__code__.co_filename)
 
 
 @functools.cache
 def _text(file: Path) -> bytes:
+    """The file as this process first saw it."""
     return file.read_bytes()
 
 
