@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from bendersbench.instances.problem import ExtensiveForm, Problem, Vector, whole
 from bendersbench.solvers.judges.cold import ColdSolver
 from bendersbench.solvers.lp.highs import TimeUp, rounded
 from bendersbench.solvers.lp.mip import branches, column_reach, culprit, leakiest
-from bendersbench.solvers.peers.forked import CAN_FORK, Forked
+from bendersbench.solvers.peers.child import run_in_child
 from bendersbench.solvers.run import ACCURACY, Run, Status
 
 FEASIBLE = 1e-8
@@ -45,11 +46,10 @@ Mip = Callable[[Whole, Run], Answer]
 def solve_whole(problem: Problem, run: Run, mip: Mip) -> Status:
     """Solve a well-scaled problem by `mip`: in a process that can be stopped, if it might overrun its time limit."""
     with suppress(TimeUp):
-        if run.supervised or math.isinf(run.remaining) or problem.entries < LARGE or not CAN_FORK:
+        if run.supervised or math.isinf(run.remaining) or problem.entries < LARGE:
             _search(problem, run, mip)
         else:
-            with closing(Forked(run, lambda: _search(problem, run, mip))) as solver:
-                solver.follow(run.remaining + GRACE)
+            run_in_child(run, partial(_search, problem, mip=mip), GRACE)
     return run.verdict()
 
 
