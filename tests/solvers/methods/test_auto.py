@@ -1,6 +1,7 @@
 """What `auto` picks, how it shares the time with HiGHS, and what it says about that."""
 
 import time
+from contextlib import closing
 
 import psutil
 import pytest
@@ -8,10 +9,16 @@ import pytest
 import bendersbench as bb
 from bendersbench.solvers.benders.separation import Separation
 from bendersbench.solvers.methods import auto, turns
-from bendersbench.solvers.peers.forked import CAN_FORK
+from bendersbench.solvers.peers import child, forking
+from bendersbench.solvers.run import Run, Settings
+from tests.solvers.peers import chores
 
 SITES = bb.load("facility-location", facilities=7, customers=9, scenarios=4)
-forking = pytest.mark.skipif(not CAN_FORK, reason="turns need a fork")
+
+
+@pytest.fixture(params=[True, False] if forking.CAN_FORK else [False], ids=lambda fork: "fork" if fork else "spawn")
+def fork(request, monkeypatch):
+    monkeypatch.setattr(forking, "CAN_FORK", request.param)
 
 
 @pytest.fixture(scope="module")
@@ -55,19 +62,43 @@ def test_a_model_of_one_stage_goes_to_highs_at_once():
     assert result.objective == -3 and said(result, "handed the model to HiGHS: it has only one stage")
 
 
-@forking
-def test_highs_finishes_for_a_slow_decomposition_and_leaves_no_process(monkeypatch, optimum):
+def test_highs_finishes_for_a_slow_decomposition_and_leaves_no_process(monkeypatch, optimum, fork):
     slowed(monkeypatch)
     before, result = psutil.Process().children(), bb.solve(SITES, "auto")
     assert (result.status, result.objective) == ("optimal", optimum) and said(result, "it finished first")
     assert psutil.Process().children() == before
 
 
-def test_where_there_is_no_fork_it_hands_over_for_good(monkeypatch, optimum):
-    slowed(monkeypatch)
-    monkeypatch.setattr(turns, "CAN_FORK", False)
-    result = bb.solve(SITES, "auto")
-    assert (result.status, result.objective) == ("optimal", optimum) and said(result, "was far from done")
+def test_a_decomposition_with_no_incumbent_keeps_its_turns(monkeypatch, fork):
+    monkeypatch.setattr(turns, "HEAD_START", 0.0)
+    monkeypatch.setattr(turns, "SECONDS_AN_ENTRY", 0.0)
+    run = Run(SITES, Settings())
+    with closing(turns.Turns(SITES, run, chores.idle)) as sharing:
+        assert sharing()
+        assert sharing.seconds > 0
+
+
+def test_the_wait_for_highs_to_start_is_not_charged_to_either_side(monkeypatch):
+    """The clock moves only where the test moves it."""
+    clock = [1.0]
+    given = []
+
+    def start(self):
+        clock[0] += 30.0
+        self.has_started = True
+
+    def follow(self, seconds, prove):
+        clock[0] += seconds
+        given.append(seconds)
+
+    monkeypatch.setattr(Run, "elapsed", property(lambda self: clock[0]))
+    monkeypatch.setattr(child.Child, "start", start)
+    monkeypatch.setattr(child.Child, "follow", follow)
+    sharing = turns.Turns(SITES, Run(SITES, Settings()), chores.idle)
+    assert sharing() and sharing()
+    owed = (1.0 - turns.HEAD_START) / turns.AHEAD
+    assert given == pytest.approx([owed + turns.SHORTEST_TURN])
+    assert sharing.seconds == pytest.approx(given[0])
 
 
 def test_highs_finishes_for_a_decomposition_that_fails(monkeypatch, optimum):
@@ -79,10 +110,29 @@ def test_highs_finishes_for_a_decomposition_that_fails(monkeypatch, optimum):
     assert (result.status, result.objective) == ("optimal", optimum) and said(result, "no way on.")
 
 
-@forking
-def test_the_decomposition_finishes_where_highs_fails(monkeypatch, optimum):
+def first_turn_lasts_until_highs_ends(monkeypatch, mip):
     monkeypatch.setattr(turns, "HEAD_START", 0.0)
     monkeypatch.setattr(turns, "SECONDS_AN_ENTRY", 0.0)
-    monkeypatch.setattr(auto, "highs_mip", lambda *_: 1 / 0)
+    monkeypatch.setattr(turns, "SHORTEST_TURN", 120.0)
+    monkeypatch.setattr(auto, "highs_mip", mip)
+
+
+@pytest.mark.parametrize(
+    ("mip", "cause"),
+    [(chores.faulty, "ZeroDivisionError"), (chores.exhausted, "it ran out of memory"), (chores.killed, "process died")],
+)
+def test_the_decomposition_finishes_where_highs_fails_and_a_note_says_why(monkeypatch, optimum, fork, mip, cause):
+    first_turn_lasts_until_highs_ends(monkeypatch, mip)
     result = bb.solve(SITES, "auto")
     assert (result.status, result.objective) == ("optimal", optimum) and not said(result, "handed")
+    assert said(result, "HiGHS dropped out") and said(result, cause)
+
+
+def test_where_both_fail_it_is_an_error_and_not_a_time_limit(monkeypatch, optimum):
+    def failing(self, x):
+        raise bb.SolverError("no way on.")
+
+    first_turn_lasts_until_highs_ends(monkeypatch, chores.killed)
+    monkeypatch.setattr(Separation, "visit", failing)
+    with pytest.raises(bb.SolverError, match="process died"):
+        bb.solve(SITES, "auto")

@@ -1,6 +1,7 @@
 """Choose a Benders master and its options from the problem's structure and its first cuts, never from its name."""
 
 from contextlib import closing, suppress
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -47,11 +48,13 @@ class Auto:
         if reason := _reason_not_to_decompose(problem, blocks):
             run.notes.append(f"{HANDED}: {reason}")
             return solve_whole(problem, run, highs_mip)
-        with suppress(TimeUp), closing(Turns(problem, run, lambda: solve_whole(problem, run, highs_mip))) as turns:
+        whole = partial(solve_whole, problem, mip=highs_mip)
+        with suppress(TimeUp), closing(Turns(problem, run, whole)) as turns:
             with run.timing("subproblem"):
                 method = choose(problem, blocks, run)
             run.notes.append(f"auto picked {flags(method)}")
-            run.interlude, failure = turns, ""
+            run.interlude = turns
+            failure = ""
             try:
                 method.decompose(problem, blocks, run)
             except SolverError as error:

@@ -6,73 +6,101 @@ and all of it once that is far the better.
 """
 
 import math
-from collections.abc import Callable
 
 from bendersbench.errors import SolverError
 from bendersbench.instances.problem import Problem
 from bendersbench.solvers.lp.highs import TimeUp
-from bendersbench.solvers.peers.forked import CAN_FORK, Forked
+from bendersbench.solvers.peers.child import Child, run_in_child
+from bendersbench.solvers.peers.reporting import Work
 from bendersbench.solvers.run import Run
 
 HEAD_START = 0.6  # seconds
-AHEAD, BEHIND = 1.6, 0.5  # the decomposition's seconds for each of HiGHS's
+AHEAD = 1.6  # the decomposition's seconds for each of HiGHS's, while its bound is the better
+BEHIND = 0.5  # and while HiGHS's is
 SECONDS_AN_ENTRY = 1e-5  # the least that HiGHS needs, for each non-zero of the model
-SHORTEST_TURN = 0.1
+SHORTEST_TURN = 0.1  # seconds
+TURN_GROWTH = 1 / 8  # a turn is at least this part of HiGHS's time so far
 FAR_BETTER = 3.0  # a gap this many times smaller
+SHORTEST_TRIAL = 1.0  # seconds that HiGHS must have had before its bound can win it the rest of the run
+PRELOAD = 0.5  # seconds before the first turn at which a fresh interpreter begins its imports
+GRACE = 0.3  # seconds past the limit, for HiGHS to hand over its answer
 
 
 class Turns:
-    """Called whenever the decomposition looks at the clock. Only one of the two runs at any moment."""
+    """Called whenever the decomposition looks at the clock. Only one of the two solves at any moment."""
 
-    def __init__(self, problem: Problem, run: Run, whole: Callable[[], object]) -> None:
-        self._run, self._whole = run, whole
+    def __init__(self, problem: Problem, run: Run, whole: Work) -> None:
+        self.seconds = 0.0  # that HiGHS has had
+        self.has_handed_over = False
+        self.reason = ""
+        self._run = run
+        self._whole = whole
+        self._rival = Child(run, whole)
+        self._is_lost = False
         self._due = HEAD_START + AHEAD * SECONDS_AN_ENTRY * problem.entries
-        self._paid, self._share = HEAD_START, AHEAD  # the time up to which HiGHS has had its share
-        self._rival: Forked | None = None
-        self.seconds, self.has_handed_over = 0.0, False
-        self.reason = "the decomposition was far from done."
+        self._paid = HEAD_START  # the time up to which HiGHS has had its share
+        self._share = AHEAD
 
     def __call__(self) -> bool:
         """Whether the decomposition is to go on."""
-        run = self._run
-        if run.elapsed < self._due or self.has_handed_over:
+        elapsed = self._run.elapsed
+        if self.has_handed_over or elapsed < self._due - PRELOAD:
             return not self.has_handed_over
-        if not CAN_FORK:
-            self.has_handed_over = run.incumbent is None or self._gap(run.lower_bound) > 0.05 * abs(run.upper_bound)
-            self._due *= 2
-            return not self.has_handed_over
-        self._rival = rival = self._rival or Forked(run, self._whole)
-        before = run.elapsed
-        owed, advance = (before - self._paid) / self._share, max(SHORTEST_TURN, self.seconds / 8)
         try:
-            rival.follow(min(owed + advance, run.time_left), prove=False)
-        except (SolverError, MemoryError):  # the decomposition may still do what HiGHS cannot
-            self._due = math.inf
-            return True
+            if elapsed < self._due:
+                self._rival.preload()
+            else:
+                self._give_turn()
         except TimeUp:
-            pass
-        finally:
-            self.seconds += run.elapsed - before
-        self._share = BEHIND if self._gap(run.lower_bound) > self._gap(rival.bound) else AHEAD
-        self._due = self._paid = run.elapsed + self._share * advance
-        behind = self._gap(run.lower_bound) > FAR_BETTER * self._gap(rival.bound) and self.seconds > 1
-        self.has_handed_over = behind or rival.bound >= run.cutoff or run.upper_bound == -math.inf
-        self.reason = "it finished first." if rival.is_done else "its bound was far the better."
-        self._due = math.inf if rival.is_done else self._due
+            self._due = math.inf
+        except SolverError as error:
+            self._go_on_alone(str(error))
+        except MemoryError:
+            self._go_on_alone("it ran out of memory.")
         return not self.has_handed_over
 
     def finish(self) -> None:
         """Leave the rest of the run to HiGHS."""
-        if self._rival is None:
-            self._whole()
-        elif self._run.time_left:
-            self._run.prove(self._rival.bound)
-            self._rival.follow(0.0 if self._run.closed else self._run.time_left + 0.3)
+        run = self._run
+        if not run.time_left:
+            return
+        if self._is_lost:  # it gets a second try, but not in this process, which it might take with it
+            run_in_child(run, self._whole, GRACE)
+        elif self._rival.has_started:
+            run.prove(self._rival.bound)
+            self._rival.follow(0.0 if run.closed else run.time_left + GRACE)
+        else:
+            self._rival.close()
+            self._whole(run)
 
     def close(self) -> None:
-        if self._rival:
-            self._run.prove(self._rival.bound)
-            self._rival.close()
+        self._rival.close()
+        self._run.prove(self._rival.bound)
 
-    def _gap(self, bound: float) -> float:
-        return self._run.upper_bound - bound
+    def _give_turn(self) -> None:
+        run = self._run
+        rival = self._rival
+        owed = (run.elapsed - self._paid) / self._share
+        advance = max(SHORTEST_TURN, TURN_GROWTH * self.seconds)
+        if not rival.has_started:  # the wait counts for neither side, so the turns are the same however it starts
+            rival.start()
+        before = run.elapsed
+        try:
+            rival.follow(min(owed + advance, run.time_left), prove=False)
+        finally:
+            self.seconds += run.elapsed - before
+        own_gap = run.upper_bound - run.lower_bound
+        rival_gap = run.upper_bound - rival.bound
+        self._share = BEHIND if own_gap > rival_gap else AHEAD
+        self._paid = run.elapsed + self._share * advance
+        self._due = math.inf if rival.is_done else self._paid
+        is_far_behind = own_gap > FAR_BETTER * rival_gap and self.seconds > SHORTEST_TRIAL
+        self.has_handed_over = is_far_behind or rival.bound >= run.cutoff or run.upper_bound == -math.inf
+        self.reason = "it finished first." if rival.is_done else "its bound was far the better."
+
+    def _go_on_alone(self, cause: str) -> None:
+        """The decomposition may still do what HiGHS cannot."""
+        self._rival.close()
+        self._is_lost = True
+        self._due = math.inf
+        self._run.notes.append(f"HiGHS dropped out after {self._run.elapsed:.1f} s, and took no more turns: {cause}")
