@@ -10,13 +10,13 @@ import tempfile
 import time
 from collections.abc import Callable, Sequence
 
-import psutil
-
 from bendersbench.harness.campaigns import provenance, traces
+from bendersbench.harness.campaigns.footprint import Footprint
 from bendersbench.harness.campaigns.gauge import Gauge, Phase
 from bendersbench.harness.campaigns.records import Record
 from bendersbench.harness.campaigns.task import Task
 from bendersbench.memory import format_bytes
+from bendersbench.solvers.peers.process_group import ProcessGroup
 from bendersbench.solvers.run import Status, Step, relative_gap
 
 GRACE = 3.0  # seconds past its limit in which a method may still stop by itself
@@ -25,8 +25,7 @@ POLL = 0.025
 LOG_TAIL = 20_000  # bytes
 
 _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
-# Leads the worker's process group, and ends it when our end of the pipe closes, as it does even on kill -9.
-_WATCHDOG = ["/bin/sh", "-c", "read line; kill -s KILL -- -$$"]
+_DASK_HASH_SEED = "6640"
 
 
 class Stopped(Exception):
@@ -40,9 +39,7 @@ class Supervisor:
         self.provenance = provenance.describe()  # the code may have changed since the campaign began
         self._connection, far_end = multiprocessing.Pipe()
         self._log = tempfile.TemporaryFile("a+b", buffering=0)  # noqa: SIM115
-        self._watchdog = subprocess.Popen(
-            _WATCHDOG, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, process_group=0
-        )
+        self._group = ProcessGroup()
         with tempfile.TemporaryFile() as shared, far_end:
             self._gauge = Gauge(shared.fileno())
             descriptors = (far_end.fileno(), shared.fileno())
@@ -52,18 +49,16 @@ class Supervisor:
                 stdin=subprocess.DEVNULL,
                 stdout=self._log,
                 stderr=self._log,
-                env=os.environ | dict.fromkeys(_ONE_THREAD, "1") | {"NUMBA_NUM_THREADS": str(threads)},
+                env=_environment(threads),
                 pass_fds=descriptors,
-                process_group=self._watchdog.pid,
+                process_group=self._group.id,
             )
         if cores and hasattr(os, "sched_setaffinity"):
             os.sched_setaffinity(self._child.pid, cores)
-        self._process = psutil.Process(self._child.pid)
+        self._footprint = Footprint(self._child.pid)
         self._steps: list[Step] = []
         self._peak = 0
         self._compiling: Callable[[], None] | None = None
-        self._descendants: list[psutil.Process] = []
-        self._next_census = 0.0
 
     @property
     def alive(self) -> bool:
@@ -84,7 +79,7 @@ class Supervisor:
         self._log.truncate(0)
         self._gauge.reset()
         self._steps, self._peak, self._compiling = [], 0, compiling
-        self._next_census = time.monotonic() + 0.5
+        self._footprint.reset()
         with contextlib.suppress(OSError):  # a dead worker is found out below
             self._connection.send((task, memory_limit))
         record = self._watch(task, memory_limit, memory_free, stop)
@@ -95,13 +90,10 @@ class Supervisor:
         return record, self._log_tail()
 
     def close(self) -> None:
-        if self._watchdog.returncode is None:  # not yet reaped, so the group's number is still ours
-            with contextlib.suppress(ProcessLookupError, PermissionError):
-                os.killpg(self._watchdog.pid, signal.SIGKILL)
-            self._child.kill()
-            self._watchdog.communicate()
-            self._child.wait()
-            self._connection.close()
+        self._group.kill()
+        self._child.kill()
+        self._child.wait()
+        self._connection.close()
 
     def __del__(self) -> None:
         if log := getattr(self, "_log", None):
@@ -112,8 +104,9 @@ class Supervisor:
         while not self._connection.poll(POLL) and self.alive:
             if stop():
                 raise Stopped
-            resident = self._resident()
+            resident = self._footprint.measure(memory_limit)
             phase, seconds = self._gauge.phase()
+            self._trim_log()
             self._sample()
             if self._compiling and self._gauge.has_compiled():
                 self._compiling()
@@ -192,22 +185,22 @@ class Supervisor:
             self._steps.append(latest[0])
         return latest
 
-    def _resident(self) -> int:
-        """The memory of the worker and of any solver that it has started."""
-        if time.monotonic() >= self._next_census:
-            self._next_census = time.monotonic() + 1
-            with contextlib.suppress(psutil.Error):
-                self._descendants = self._process.children(recursive=True)
-            if os.fstat(self._log.fileno()).st_size > 100 * LOG_TAIL:  # endless printing must not fill the disk
-                tail = self._log_tail()
-                self._log.truncate(0)
-                self._log.write(tail.encode())
-        total = 0
-        for process in (self._process, *self._descendants):
-            with contextlib.suppress(psutil.Error):
-                total += process.memory_info().rss
-        return total
+    def _trim_log(self) -> None:
+        """Endless printing must not fill the disk."""
+        if os.fstat(self._log.fileno()).st_size > 100 * LOG_TAIL:
+            tail = self._log_tail()
+            self._log.truncate(0)
+            self._log.write(tail.encode())
 
     def _log_tail(self) -> str:
         start = max(0, os.fstat(self._log.fileno()).st_size - LOG_TAIL)
         return ("[...]\n" if start else "") + os.pread(self._log.fileno(), LOG_TAIL, start).decode(errors="replace")
+
+
+def _environment(threads: int) -> dict[str, str]:
+    """Ours, less what a Dask nanny sets in its workers and in the process that starts a LocalCluster."""
+    environment = os.environ | dict.fromkeys(_ONE_THREAD, "1") | {"NUMBA_NUM_THREADS": str(threads)}
+    environment.pop("MALLOC_TRIM_THRESHOLD_", None)  # with it, glibc maps every large array afresh, which slows a run
+    if environment.get("PYTHONHASHSEED") == _DASK_HASH_SEED:
+        del environment["PYTHONHASHSEED"]
+    return environment
