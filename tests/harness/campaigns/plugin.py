@@ -116,6 +116,17 @@ class Rationed(Honest):
         return super().solve(problem, run)
 
 
+@dataclass(frozen=True)
+class Surrounded(Honest):
+    """Notes the environment variables in `names`."""
+
+    names: str = ""
+
+    def solve(self, problem, run):
+        run.notes.append(repr({name: os.environ.get(name) for name in self.names.split()}))
+        return super().solve(problem, run)
+
+
 class SlowToPrepare(Honest):
     def prepare(self):
         time.sleep(4.2)
@@ -180,6 +191,7 @@ METHODS = {
     "bad": Bad,
     "slow-to-prepare": SlowToPrepare,
     "rationed": Rationed,
+    "surrounded": Surrounded,
     "fragile": Fragile,
     "listing": Listing,
     "stuck": Stuck,

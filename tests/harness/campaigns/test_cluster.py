@@ -1,17 +1,36 @@
 """Campaigns on a real Dask scheduler and two Dask workers, all on loopback."""
 
+import ast
 import json
+import os
+import re
 import shutil
 import signal
+from pathlib import Path
 
 import psutil
 import pytest
 
 from bendersbench.errors import InputError
 
+dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard")
+MANUAL = Path(__file__).parents[3] / "docs" / "clusters.md"
+
+# The manual's recipe, with one local worker for its 20 jobs.
+LOCAL_RECIPE = """
+import subprocess, sys, dask, distributed
+dask.config.set({{"distributed.deploy.lost-worker-timeout": "0.1s", "distributed.adaptive.interval": "0.1s"}})
+local = dict(host="127.0.0.1", scheduler_kwargs=dict(dashboard=False), dashboard_address="127.0.0.1:0")
+if __name__ == "__main__":
+    with distributed.LocalCluster(n_workers=0, threads_per_worker=1, processes=True, **local) as cluster:
+        {scaling}
+        open("address", "w").write(cluster.scheduler_address)
+        command = ["run", "race.toml", "--out", "out", "--share-cores", "--scheduler", cluster.scheduler_address]
+        subprocess.run([sys.executable, "-m", "bendersbench", *command], check=True)
+"""
 
 
 def start_scheduler(lab):
@@ -106,6 +125,28 @@ def test_dask_workers_divide_their_hosts_memory_and_tidy_up_at_the_end(lab):
     assert campaign.wait(120) == 130
     lab.until(lambda: not lab.workers())
     assert len(lab.diary()) == 2 and lab.runs().empty
+
+
+def test_the_manuals_recipe_replaces_a_worker_that_retires_and_no_run_inherits_dasks_tuning(lab, monkeypatch):
+    (scaling,) = re.findall(r"^    (cluster\.\w+\(.*\))", MANUAL.read_text(), re.MULTILINE)
+    (lab.folder / "recipe.py").write_text(LOCAL_RECIPE.format(scaling=scaling.replace("20", "1")))
+    names = [*dask.config.get("distributed.nanny.pre-spawn-environ"), "PYTHONHASHSEED"]
+    for name in names:
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("PYTHONPATH", str(lab.folder), prepend=os.pathsep)
+    gate = lab.folder / "gate"
+    lab.write(f'{{name = "surrounded", names = "{" ".join(names)}", diary = "diary", gate = "{gate}"}}')
+    recipe = lab.start(module="recipe")
+    lab.until(lab.diary)
+    with distributed.Client(lab.text("address")) as client:  # what a worker does at the end of its --lifetime
+        client.run(lambda dask_worker: dask_worker.loop.add_callback(dask_worker.close_gracefully), on_error="ignore")
+    lab.until(lambda: len(lab.diary()) == 2)
+    gate.touch()
+    assert recipe.wait(120) == 0, lab.text("stderr")
+    assert len({dask_worker for _, _, dask_worker in lab.diary()}) == 2
+    (notes,) = lab.runs()["notes"]
+    inherited = {name for name, value in ast.literal_eval(notes[0]).items() if value is not None}
+    assert inherited == {"OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"}  # which every run gets
 
 
 def test_a_bad_address_is_refused(lab):
