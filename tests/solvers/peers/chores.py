@@ -21,7 +21,7 @@ def echo(run):
 
 def hang(run):
     """Start a program, as Pyomo does, report the ids of both processes, and ignore the time limit."""
-    program = subprocess.Popen([sys.executable, "-S", "-c", "import time; time.sleep(600)"])
+    program = subprocess.Popen([sys.executable, "-S", "-c", "import time; time.sleep(600)"], stdout=subprocess.DEVNULL)
     run.notes += [os.getpid(), program.pid]
     run.offer(np.zeros(1), 7.0)
     time.sleep(600)

@@ -27,7 +27,8 @@ TINY = bb.Problem(cost=[3.0])
 
 # A script with no __main__ guard, which leaves a child paused. Its problem has classes that exist nowhere else.
 HOST = """
-import os, sys, time
+import os, signal, sys
+signal.signal(signal.SIGHUP, signal.SIG_DFL)  # even if the tests run under nohup
 sys.path.append({root!r})
 import bendersbench as bb
 from bendersbench.solvers.peers import child, forking
