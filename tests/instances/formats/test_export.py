@@ -1,3 +1,6 @@
+import bz2
+import gzip
+import lzma
 import math
 from dataclasses import replace
 
@@ -151,13 +154,16 @@ def awkward_numbers():
     return Problem(cost=[2**0.5], scenarios=[scenario], constant=-1 / 11, maximise=True, names=["open"])
 
 
-@pytest.mark.parametrize("ending", [*ENDINGS, ".MPS.GZ", ".lp.gz", ".smps.gz"])
+@pytest.mark.parametrize(
+    "ending", [*ENDINGS, ".MPS.GZ", ".lp.gz", ".smps.gz", ".mps.bz2", ".LP.XZ", ".smps.bz2", ".smps.xz"]
+)
 def test_every_digit_survives(tmp_path, ending):
     path = tmp_path / f"time modèle{ending}"
     files = write_problem(awkward_numbers(), path)
     assert files == source_files(path)
     assert sorted(files) == sorted(tmp_path.iterdir())
-    assert all((file.read_bytes()[:2] == b"\x1f\x8b") == ending.lower().endswith(".gz") for file in files)
+    unpack = {".gz": gzip.decompress, ".bz2": bz2.decompress, ".xz": lzma.decompress}.get(path.suffix.lower(), bytes)
+    assert all(unpack(file.read_bytes()).decode().endswith("\n") for file in files)
     assert_same_model(read_problem(path, {}), awkward_numbers())
 
 

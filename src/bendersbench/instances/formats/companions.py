@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from bendersbench.errors import InputError
+from bendersbench.instances.formats.compression import COMPRESSIONS
 
 
 class Pinned(str):
@@ -18,7 +19,7 @@ def find_companion(parameter: str, value: Any, instance: Path, folder: Path = Pa
     name = value if isinstance(value, Pinned) else os.path.expanduser(value)
     folders = [instance.parent] if isinstance(value, Pinned) else [folder, instance.parent]
     for place in folders:
-        for spelling in (name, name.replace("\\", "/"), f"{name}.gz"):
+        for spelling in (name, name.replace("\\", "/"), *(name + suffix for suffix in COMPRESSIONS)):
             file = os.path.normpath(place / spelling) if isinstance(value, Pinned) else place / spelling
             if os.path.isfile(file):
                 return Path(file)

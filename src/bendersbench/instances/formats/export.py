@@ -1,13 +1,13 @@
 """Write a problem as MPS, LP or SMPS."""
 
 import contextlib
-import gzip
 import io
 import os
 from collections.abc import Iterable
 from pathlib import Path
 
 from bendersbench.errors import InputError
+from bendersbench.instances.formats.compression import compressing, compression_suffix
 from bendersbench.instances.formats.flat.writing import flatten, lp_lines, mps_lines
 from bendersbench.instances.formats.smps.writing import smps_lines
 from bendersbench.instances.formats.text import ending, stem
@@ -20,19 +20,19 @@ def write_problem(problem: Problem, path: Path) -> list[Path]:
     if kind in (".mps", ".lp"):
         files = {path: (mps_lines if kind == ".mps" else lp_lines)(flatten(problem), problem.name)}
     elif kind == ".smps":
-        zipped = ".gz" if path.suffix.lower() == ".gz" else ""
-        parts = {path.with_name(stem(path) + end + zipped): lines for end, lines in smps_lines(problem).items()}
+        suffix = compression_suffix(path)
+        parts = {path.with_name(stem(path) + end + suffix): lines for end, lines in smps_lines(problem).items()}
         # A name such as "time 1.cor" or "*.cor" would read as a header or a comment.
         names = [f"./{part.name}" if set(part.name) & set("* ") else part.name for part in parts]
         files = {path: iter(names), **parts}
     else:
-        raise InputError(f"{path}: the name must end in .mps, .lp or .smps, or in one of those and .gz.")
+        raise InputError(f"{path}: the name must end in .mps, .lp or .smps, or in one of those and .gz, .bz2 or .xz.")
     drafts = {file: file.with_name(f".{file.name}.{os.getpid()}.part") for file in files}
     try:
         for file, lines in files.items():
             if file.is_dir():
                 raise InputError(f"{file} is a folder, not a file.")
-            _write(drafts[file], lines, zipped=file.suffix.lower() == ".gz")
+            _write(drafts[file], file, lines)
         for file in reversed(files):
             drafts[file].replace(file)
     except OSError as error:
@@ -45,9 +45,6 @@ def write_problem(problem: Problem, path: Path) -> list[Path]:
     return list(files)
 
 
-def _write(path: Path, lines: Iterable[str], zipped: bool) -> None:
-    with path.open("wb") as raw:
-        # With no name and no time in the gzip header, one problem always gives the same bytes.
-        stream = gzip.GzipFile("", "wb", 6, raw, mtime=0) if zipped else raw
-        with io.TextIOWrapper(stream, encoding="utf-8", newline="\n") as text:
-            text.writelines(line + "\n" for line in lines)
+def _write(draft: Path, target: Path, lines: Iterable[str]) -> None:
+    with draft.open("wb") as raw, io.TextIOWrapper(compressing(target, raw), encoding="utf-8", newline="\n") as text:
+        text.writelines(line + "\n" for line in lines)

@@ -1,26 +1,29 @@
 """Turn a file, however it was saved, into text with plain line ends."""
 
 import codecs
-import gzip
 import io
 import re
 import tokenize
 import unicodedata
-import zlib
+from collections.abc import Iterable
 from pathlib import Path
 
 from bendersbench.errors import InputError
+from bendersbench.instances.formats.compression import CHUNK, COMPRESSIONS, chunks, compression_suffix
 from bendersbench.memory import available_bytes, format_bytes
 
 _MEMORY_PER_BYTE = 10  # a parser holds about this many bytes for each byte of text
-_CHUNK = 1 << 24
 _MARKS = (  # UTF-32 comes first: its little-endian mark begins with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_ARCHIVES = {b"PK\x03\x04": "zip", b"BZh91AY": "bzip2", b"\xfd7zXZ": "xz", b"\x28\xb5\x2f\xfd": "zstd"}
+_ARCHIVES = {
+    "zip": re.compile(rb"PK\x03\x04"),
+    "zstd": re.compile(rb"\x28\xb5\x2f\xfd"),
+    "tar": re.compile(rb".{257}ustar(  )?\x00", re.DOTALL),
+}
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 _FENCED = re.compile(r"(\s*)```[\w+-]*[ \t]*(\n.*\n)[ \t]*```\s*", re.DOTALL)
 # Decoding keeps each byte that is not UTF-8 as a surrogate. cp1252 leaves five undefined, which stay as in Latin-1.
@@ -35,7 +38,7 @@ _TYPOGRAPHY = {
 
 
 def read_text(path: Path) -> str:
-    """The text of `path`, which may be gzipped, and in UTF-8, UTF-16, UTF-32 or cp1252. Lines end in a line feed."""
+    """The text of `path`, which may be compressed, and in UTF-8, UTF-16, UTF-32 or cp1252. Lines end in a line feed."""
     text = _decode(path, _read_bytes(path))
     text = text if text.isascii() or not _STRAY.search(text) else text.translate(_AS_CP1252)
     body = text.rstrip("\x00\x1a\n")  # DOS ends a file with ^Z, and some exports pad it with zeros
@@ -43,6 +46,8 @@ def read_text(path: Path) -> str:
     if fenced := _FENCED.fullmatch(text):  # copied from Markdown
         text = fenced[1] + fenced[2]
     if control := _CONTROL.search(text):
+        if suffix := compression_suffix(path):
+            raise InputError(f"{path} is a damaged {COMPRESSIONS[suffix].name} file, or what it holds is not text.")
         line = text.count("\n", 0, control.start()) + 1
         raise fault(path, line, f"this is not a text file: it holds the byte {ord(control[0]):#04x}.")
     if not text or text.isspace():
@@ -72,13 +77,17 @@ def fault(path: Path, line: int, cause: str) -> InputError:
 
 
 def ending(path: Path) -> str:
-    """The extension in lower case, looking past `.gz`."""
-    return Path(path.name.lower().removesuffix(".gz")).suffix
+    """The extension in lower case, looking past that of a compression."""
+    return _uncompressed_name(path).suffix.lower()
 
 
 def stem(path: Path) -> str:
-    """The file's name without its extension and `.gz`."""
-    return Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem
+    """The file's name without its extension and that of a compression."""
+    return _uncompressed_name(path).stem
+
+
+def _uncompressed_name(path: Path) -> Path:
+    return Path(path.stem) if compression_suffix(path) else path
 
 
 def _read_bytes(path: Path) -> bytes:
@@ -86,31 +95,35 @@ def _read_bytes(path: Path) -> bytes:
         if path.is_dir():
             raise InputError(f"{path} is a folder, not a file.")
         with path.open("rb") as file:
-            return _drain(path, gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file)
+            return _joined(path, chunks(path, file))
     except FileNotFoundError:
         raise InputError(f"{path}: no such file.") from None
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise InputError(f"{path}: the gzip file is truncated or damaged ({error}).") from None
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
 
 
-def _drain(path: Path, stream: io.BufferedIOBase) -> bytes:
-    chunks = [stream.read(_CHUNK)]
-    room = available_bytes() if len(chunks[0]) == _CHUNK else _CHUNK * _MEMORY_PER_BYTE
-    while chunk := stream.read(_CHUNK):
-        chunks.append(chunk)
-        if (size := (len(chunks) - 1) * _CHUNK) * _MEMORY_PER_BYTE > room:
-            raise InputError(
-                f"{path} holds over {format_bytes(size)} of text, too much to read in {format_bytes(room)} of memory."
-            )
-    return b"".join(chunks)
+def _joined(path: Path, pieces: Iterable[bytes]) -> bytes:
+    """The pieces as one, unless parsing so much would exhaust the memory."""
+    kept = []
+    size = 0
+    room = None
+    for piece in pieces:
+        if size >= CHUNK:  # a small file is spared the question
+            room = available_bytes() if room is None else room
+            if size * _MEMORY_PER_BYTE > room:
+                raise InputError(
+                    f"{path} holds over {format_bytes(size)} of text, "
+                    f"too much to read in {format_bytes(room)} of memory."
+                )
+        kept.append(piece)
+        size += len(piece)
+    return b"".join(kept)
 
 
 def _decode(path: Path, raw: bytes) -> str:
-    for magic, kind in _ARCHIVES.items():
-        if raw.startswith(magic):
-            raise InputError(f"{path} is a {kind} archive: unpack it first. Only gzip is read directly.")
+    for kind, magic in _ARCHIVES.items():
+        if magic.match(raw):
+            raise InputError(f"{path} is a {kind} archive: unpack it first. Only gzip, bzip2 and xz are read directly.")
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None) or _unmarked_utf16(raw[:400])
     encoding = encoding or (_declared(raw) if ending(path) == ".py" else None)
     if encoding:

@@ -13,7 +13,7 @@ from bendersbench.errors import InputError
 from bendersbench.instances.families.grid import Grid, check_attack
 from bendersbench.instances.formats.libraries.arithmetic import cells
 from bendersbench.instances.formats.libraries.fields import is_infinite, number, quoted, whole_number
-from bendersbench.instances.formats.text import fault
+from bendersbench.instances.formats.text import fault, stem
 from bendersbench.instances.problem import Problem
 from bendersbench.parameters import added_later
 
@@ -55,7 +55,7 @@ class Matpower:
 
     def read(self, path: Path, text: str) -> Problem:
         grid, notes = read_grid(path, text, self.taps)
-        name = f"{path.stem}, budget {self.budget}" + (f", penalty {self.penalty:g}" if self.penalty != 1 else "")
+        name = f"{stem(path)}, budget {self.budget}" + (f", penalty {self.penalty:g}" if self.penalty != 1 else "")
         return grid.problem(self.budget, self.penalty, name + ", with taps" * self.taps, notes)
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from bendersbench.errors import InputError
 from bendersbench.instances.families.facility import Formulation, Market, check_formulation, uncapacitated
 from bendersbench.instances.formats.libraries.fields import LARGEST, is_infinite, number, quoted, whole_number
-from bendersbench.instances.formats.text import fault
+from bendersbench.instances.formats.text import fault, stem
 from bendersbench.instances.problem import Problem
 from bendersbench.parameters import added_later
 
@@ -45,7 +45,7 @@ class OrLibrary:
         return _START.match(text) is not None
 
     def read(self, path: Path, text: str) -> Problem:
-        name = path.stem + ("" if self.capacity is None else f", capacity {self.capacity:g}")
+        name = stem(path) + ("" if self.capacity is None else f", capacity {self.capacity:g}")
         return self.market(path, text).problem(self.formulation, name + ", uncapacitated" * (not self.capacitated))
 
     def market(self, path: Path, text: str) -> Market:

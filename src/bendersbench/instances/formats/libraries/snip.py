@@ -16,6 +16,7 @@ from scipy import sparse
 
 from bendersbench.errors import InputError
 from bendersbench.instances.families.generation import SCENARIO_BYTES, check_memory
+from bendersbench.instances.formats.compression import COMPRESSIONS
 from bendersbench.instances.formats.libraries.orlib import has_all_its_numbers
 from bendersbench.instances.formats.libraries.rows import (
     Row,
@@ -182,7 +183,8 @@ def _table(path: Path, text: str, what: str, width: int) -> list[Row]:
 
 def _beside(path: Path, start: str, number: str | None) -> Path:
     """The file that is named `start` and `number`, or with any number if that is not known and there is one only."""
-    pattern = re.compile(start + (r"\d*" if number is None else number) + r"(\.txt)?(\.gz)?", re.IGNORECASE)
+    compressed = "|".join(map(re.escape, COMPRESSIONS))
+    pattern = re.compile(start + (r"\d*" if number is None else number) + rf"(\.txt)?({compressed})?", re.IGNORECASE)
     found = sorted(file for file in path.parent.iterdir() if pattern.fullmatch(file.name))
     if not found:
         wanted = start + ("N" if number is None else number)

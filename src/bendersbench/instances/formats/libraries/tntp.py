@@ -11,7 +11,7 @@ import numpy as np
 from bendersbench.errors import InputError, unknown
 from bendersbench.instances.families.network import Network
 from bendersbench.instances.formats.libraries.fields import is_infinite, number, quoted, whole_number
-from bendersbench.instances.formats.text import fault
+from bendersbench.instances.formats.text import fault, stem
 from bendersbench.instances.problem import Problem, Vector
 from bendersbench.parameters import at_least
 
@@ -57,7 +57,7 @@ class Tntp:
             closed = "" if network.through.all() else " without passing through a node below <FIRST THRU NODE>"
             cause = f"{path}: no route leads from node {self.source} to node {sink}{closed}."
             raise InputError(" ".join([cause, *notes]))
-        name = f"{path.stem}, {self.problem} from {self.source} to {sink}, budget {self.budget}"
+        name = f"{stem(path)}, {self.problem} from {self.source} to {sink}, budget {self.budget}"
         name += f", delay {self.delay:g}" if self.delay != 1 else ""
         if self.problem == "path":
             return network.path_problem(self.budget, name, notes)

@@ -9,6 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from bendersbench.errors import InputError
+from bendersbench.instances.formats.compression import compression_suffix
 from bendersbench.instances.formats.flat import mps
 from bendersbench.instances.formats.flat.records import first_words
 from bendersbench.instances.formats.smps.periods import read_time
@@ -121,10 +122,11 @@ def _listed(text: str) -> list[tuple[int, str]]:
 
 
 def _beside(path: Path, role: str) -> dict[str, Path]:
-    """By stem, the file beside `path` that could play `role`: that of the best ending, and gzipped as `path` is."""
-    endings, zipped = _ENDINGS[role], path.suffix.lower() == ".gz"
+    """By stem, the file beside `path` that could play `role`: that of the best ending, compressed as `path` is."""
+    endings = _ENDINGS[role]
+    suffix = compression_suffix(path)
     found = [file for file in path.parent.iterdir() if file.name[:1] == path.name[:1] and ending(file) in endings]
-    found.sort(key=lambda file: (endings.index(ending(file)), (file.suffix.lower() == ".gz") != zipped, file))
+    found.sort(key=lambda file: (endings.index(ending(file)), compression_suffix(file) != suffix, file))
     return {stem(file): file for file in reversed(found)}
 
 
