@@ -21,6 +21,8 @@ ORDINARY = [
     ("negative-up.mps", {}, 8, "Solvers differ"),
     ("bound-twice.lp", {}, 8, "The last holds"),
     ("roundoff-coefficient.lp", {}, 6, "round-off"),
+    ("scattered-column.mps", {}, 18, "taken as one variable"),
+    ("lazy-rows.lp", {}, 7, None),
     ("closed-road_net.tntp", {"problem": "path", "source": 1, "sink": 4, "budget": 1}, 12, "closed"),
     ("fraction.m", {"budget": 1}, 85, None),
 ]

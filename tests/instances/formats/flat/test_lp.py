@@ -109,6 +109,27 @@ def test_what_solvers_forgive_is_read_with_a_note(tmp_path, old, new, value, not
     assert [note in remark for remark in problem.notes] == [True]
 
 
+@pytest.mark.parametrize(
+    "lazy",
+    [
+        "Lazy Constraints\n late: buy >= 1",
+        "lazy constraints 3\n late: buy >= 1",
+        "Lazy Constraints 2 buy >= 2",
+        "Lazy Constraints\n 2 buy >= 1\nLazy Constraints 2\n 2\n buy >= 2",
+    ],
+)
+def test_lazy_constraints_are_rows_like_any_other(tmp_path, lazy):
+    problem = changed(tmp_path, "Bounds", f"{lazy}\nBounds")
+    assert optimum(problem) == pytest.approx(3 + 2 + 5)
+    assert not problem.notes
+
+
+def test_user_cuts_are_left_out_with_a_note(tmp_path):
+    problem = changed(tmp_path, "Bounds", "User Cuts\n hint: buy >= 1\nLazy Constraints\n buy >= 0.5\nBounds")
+    assert optimum(problem) == pytest.approx(3 + 2.5 + 2.5)
+    assert "User cuts, as 'hint', are left out" in problem.notes[0]
+
+
 def test_a_misspelt_binary_is_remarked_on(tmp_path):
     assert "'opne' (line 9) is in no row" in changed(tmp_path, " open\nEnd", " opne\nEnd").notes[0]
 
@@ -118,7 +139,6 @@ def test_a_misspelt_binary_is_remarked_on(tmp_path):
     [
         ("End", "Semi-continuous\n buy\nEnd", "line 11: section Semi-continuous holds 'buy'"),
         ("End", "SOS\n pair: S1:: make:1 buy:2\nEnd", "line 11: section SOS holds 'pair'"),
-        ("Bounds", "Lazy Constraints\n late: buy >= 1\nBounds", "line 7: section Lazy Constraints holds 'late'"),
         ("5 buy", "5 buy + [ buy ^ 2 ] / 2", "line 2: the objective has a product or a quadratic term"),
         ("make + buy", "make + [ make * buy ]", "line 5: row 'need' has a product"),
         ("make - 4 open <= 0", "open = 0 -> make <= 0", "line 4: row 'room' is an indicator row"),

@@ -168,7 +168,10 @@ ENDATA"""
         ("make need 1", "make need 1e20", "line 11: 'make' has the coefficient"),
         ("cost 5", "cost 1e25", "line 12: the cost of 'buy' is infinite"),
         ("make need 1", "make room 1", "line 11: column 'make' has a second coefficient in row 'room'"),
-        ("RHS", " make cost 1\nRHS", "line 13: column 'make' appears again"),
+        ("RHS", " make cost 1\nRHS", "line 13: column 'make' has a second coefficient in row 'cost'"),
+        ("RHS", " open need 1\n make need 2\nRHS", "line 14: column 'make' has a second coefficient in row 'need'"),
+        ("RHS", " open need 1\n buy room 1\n open need 1\nRHS", "line 15: column 'open' has a second coefficient"),
+        ("ENDATA", "ENDATA\nLAZYCONS\n G late", "line 18: 'LAZYCONS' follows ENDATA"),
         (" G need", " G need\n L need", "line 6: row 'need' is declared twice"),
         ("b need 3", "b need 3\n c room 1", "line 15: RHS has a second set, 'c'"),
         ("b need 3", "b need 3 need 4", "line 14: row 'need' is in RHS twice"),
@@ -181,6 +184,26 @@ ENDATA"""
 def test_refusals_name_the_cause_and_the_line(tmp_path, old, new, message):
     with pytest.raises(InputError, match=message):
         changed(tmp_path, old, new)
+
+
+@pytest.mark.parametrize(
+    ("header", "value"),
+    [("LAZYCONS", 10), ("LAZYCONS 2", 10), ("DELAYEDROWS", 10), ("USERCUTS", 6), ("MODELCUTS", 6)],
+)
+def test_lazy_rows_bind_and_user_cuts_are_left_out(tmp_path, header, value):
+    text = MODEL.replace("COLUMNS", f"{header}\n G late\nCOLUMNS").replace("RHS", " buy late 1\nRHS\n b late 1")
+    problem = read(tmp_path, "model.mps", text)
+    assert optimum(problem) == pytest.approx(value)
+    assert ["User cuts, as 'late'" in note for note in problem.notes] == [True] * (value == 6)
+
+
+@settings(max_examples=25)
+@given(st.permutations(["open cost 3", "open room -4", "make cost 1 room 1", "make need 1", "buy cost 5 need 1"]))
+def test_the_entries_may_come_in_any_order(tmp_path, entries):
+    marked = "M 'MARKER' 'INTORG'\n open room -4\n M 'MARKER' 'INTEND'"
+    columns = "\n ".join(["COLUMNS", *entries]).replace("open room -4", marked)
+    problem = changed(tmp_path, MODEL[MODEL.index("COLUMNS") : MODEL.index("\nRHS")], columns)
+    assert (optimum(problem), problem.names) == (6, ("open",))
 
 
 def test_no_truncation_is_read(tmp_path):

@@ -106,3 +106,11 @@ def unused_note(unused: dict[str, int]) -> list[str]:
         f"Variables like that: {len(unused)}."
         for name, line in list(unused.items())[:1]
     ]
+
+
+def user_cuts_note(names: Sequence[str]) -> list[str]:
+    """A lazy constraint is part of the model. A user cut is only a hint, which a solver is free to pass over."""
+    return [
+        f"User cuts, as '{name}', are left out, since the model must imply them. Rows like that: {len(names)}."
+        for name in names[:1]
+    ]

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import ClassVar
 
 from bendersbench.errors import InputError
-from bendersbench.instances.formats.flat.draft import Bounds, Draft, unused_note
+from bendersbench.instances.formats.flat.draft import Bounds, Draft, unused_note, user_cuts_note
 from bendersbench.instances.formats.flat.mps import row_bounds
 from bendersbench.instances.formats.flat.numerals import check_bounds, check_cost, check_entry, number
 from bendersbench.instances.formats.text import fault
@@ -19,8 +19,10 @@ _KEYWORDS = {
     "min": r"minimi[sz]e|minimum|min",
     "max": r"maximi[sz]e|maximum|max",
     "rows": r"subject\s+to|such\s+that|s\.t\.|st\.?",
+    "lazy": r"lazy\s+constraints(?:\s+[123](?=\s*$))?",  # Gurobi may add a level of laziness
+    "cuts": r"user\s+cuts",
     "bounds": r"bounds?",
-    "unsupported": r"general\s+constraints?|gencons|lazy\s+constraints|user\s+cuts|pwlobj|pwl|sos[12]?",
+    "unsupported": r"general\s+constraints?|gencons|pwlobj|pwl|sos[12]?",
     "binary": r"binary|binaries|bin",
     "general": r"generals?|gen|integers?",
     "semi": r"semi-continuous|semi-integer|semis?",
@@ -97,6 +99,7 @@ class _LpParser:
         self.binaries: set[str] = set()
         self.headers: dict[str, int] = {}
         self.unused: dict[str, int] = {}
+        self.user_cuts: list[str] = []
 
     def run(self) -> Draft:
         if self.kind != "section" or (sense := self._section()) not in ("min", "max"):
@@ -113,7 +116,14 @@ class _LpParser:
         self.draft.constant = constant
         if not math.isfinite(constant):
             raise InputError("the objective's constant is infinite.")
-        statements = {"rows": self._row, "bounds": self._bound, "binary": self._binary, "general": self._general}
+        statements = {
+            "rows": self._row,
+            "lazy": self._row,
+            "cuts": self._user_cut,
+            "bounds": self._bound,
+            "binary": self._binary,
+            "general": self._general,
+        }
         while (section := self._section()) != "end":
             if section in ("min", "max"):
                 raise InputError("this is a second objective; only one is supported.")
@@ -226,6 +236,15 @@ class _LpParser:
             self.draft.entries += [(len(rows), columns[column], value) for column, value in terms.items() if value]
             rows.append((name, *row_bounds(_ROW_KINDS[relation], side - constant, None)))
 
+    def _user_cut(self) -> None:
+        """Read a row, and take it out again."""
+        first_row = len(self.draft.rows)
+        first_entry = len(self.draft.entries)
+        self._row()
+        self.user_cuts.append(self.draft.rows[first_row][0])
+        del self.draft.rows[first_row:]
+        del self.draft.entries[first_entry:]
+
     def _after_number(self) -> tuple[dict[str, float], float]:
         """The expression of a row that starts with a number, as `2 <= x + y` does."""
         if self.kind not in ("sign", "number", "name"):
@@ -274,4 +293,4 @@ class _LpParser:
                 lower, upper = max(lower, 0.0), min(upper, 1.0)
             check_bounds(lower, upper, f"variable '{name}'")
             self.draft.bounds[self.draft.columns[name]] = lower, upper
-        self.draft.notes += [*self.bounds.notes(), *unused_note(self.unused)]
+        self.draft.notes += [*self.bounds.notes(), *unused_note(self.unused), *user_cuts_note(self.user_cuts)]

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import ClassVar
 
 from bendersbench.errors import InputError
-from bendersbench.instances.formats.flat.draft import Bounds, Draft, unused_note
+from bendersbench.instances.formats.flat.draft import Bounds, Draft, unused_note, user_cuts_note
 from bendersbench.instances.formats.flat.numerals import check_bounds, check_cost, check_entry, is_number, number
 from bendersbench.instances.formats.flat.records import Split, first_words, fixed_fields, has_values, records
 from bendersbench.instances.formats.text import fault
@@ -16,15 +16,16 @@ from bendersbench.instances.problem import Problem
 from bendersbench.parameters import added_later
 
 _SECTIONS = {"NAME", "OBJSENSE", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS"}
+_LAZY = ("LAZYCONS", "DELAYEDROWS")  # as CPLEX and Gurobi call them, and as Xpress does
+_USER_CUTS = ("USERCUTS", "MODELCUTS")
 _UNSUPPORTED = {
     **dict.fromkeys(("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX"), "quadratic terms"),
     **dict.fromkeys(("SOS", "SETS"), "special ordered sets"),
-    **dict.fromkeys(("LAZYCONS", "DELAYEDROWS", "USERCUTS", "MODELCUTS"), "pools of rows"),
     **dict.fromkeys(("GENCONS", "PWLOBJ", "PWLNAM", "PWLCON"), "nonlinear terms"),
     "CSECTION": "cones",
     "INDICATORS": "indicator rows",
 }
-HEADERS = _SECTIONS | set(_UNSUPPORTED) | {"ENDATA"}
+HEADERS = {*_SECTIONS, *_LAZY, *_USER_CUTS, *_UNSUPPORTED, "ENDATA"}
 _SENSES = {"MIN": False, "MINIMIZE": False, "MINIMISE": False, "MAX": True, "MAXIMIZE": True, "MAXIMISE": True}
 _STARRED_COLUMNS = (
     "Indented names that start with * are taken as columns. A comment has its * at the start of the line."
@@ -81,6 +82,8 @@ class MpsParser:
         self._sense: bool | None = None
         self._column = ""
         self._column_rows: set[str] = set()
+        self._rows_by_column: dict[int, set[str]] = {}  # kept only once a column has come back
+        self._user_cuts: list[str] = []
         self._in_integers = False
         self._bounds = Bounds()
 
@@ -93,8 +96,9 @@ class MpsParser:
             "RHS": self._sides,
             "RANGES": self._sides,
             "BOUNDS": self._bound,
+            **dict.fromkeys(_LAZY + _USER_CUTS, self._row),
         }
-        lines, notes = records(path, text, lambda _: True, too_late=_UNSUPPORTED)
+        lines, notes = records(path, text, lambda _: True, too_late=(*_UNSUPPORTED, *_LAZY))
         try:
             for self.line, line in lines:
                 fields = self.split(line)
@@ -134,6 +138,8 @@ class MpsParser:
             return False
         if len(fields) == 1 or not self.section:
             return True
+        if fields[0].upper() == "LAZYCONS" and not self.draft.columns:  # Gurobi may add a level of laziness
+            return True
         return not is_number(fields[-1]) and (len(fields) == 2 or fields[0].upper() in ("NAME", *_UNSUPPORTED))
 
     def _stray(self, fields: list[str]) -> None:
@@ -161,7 +167,10 @@ class MpsParser:
         if name in self.kinds:
             raise InputError(f"row '{name}' is declared twice.")
         self.kinds[name] = kind
-        if kind != "N":
+        if self.section in _USER_CUTS:
+            self.kinds[name] = "N"
+            self._user_cuts.append(name)
+        elif kind != "N":
             self.rows[name] = len(self.rows)
         elif not self.objective:
             self.objective = name
@@ -187,13 +196,10 @@ class MpsParser:
             return
         name, columns = fields[0], self.draft.columns
         if name != self._column:
-            if name in columns:
-                raise InputError(f"column '{name}' appears again after other columns. Keep its entries together.")
-            if self._in_integers:
-                self.draft.integers[len(columns)] = self.line
-            self._column, self._column_rows = name, set()
-            columns[name] = len(columns)
+            self._enter_column(name)
         column = columns[name]
+        if self._in_integers:
+            self.draft.integers.setdefault(column, self.line)
         for row, value in self._pairs(fields[1:]):
             if row in self._column_rows:
                 raise InputError(f"column '{name}' has a second coefficient in row '{row}'.")
@@ -204,6 +210,29 @@ class MpsParser:
             elif value and row in self.rows:
                 check_entry(value, name, row)
                 self.draft.entries.append((self.rows[row], column, value))
+
+    def _enter_column(self, name: str) -> None:
+        """Start a column, or come back to one."""
+        columns = self.draft.columns
+        if name in columns and not self._rows_by_column:
+            self._rows_by_column = self._rows_so_far()
+            self.draft.notes.append(
+                f"Column '{name}' comes back on line {self.line}, after other columns. "
+                "All entries of one name are taken as one variable, though some solvers start a new one."
+            )
+        column = columns.setdefault(name, len(columns))
+        self._column = name
+        self._column_rows = self._rows_by_column.setdefault(column, set()) if self._rows_by_column else set()
+
+    def _rows_so_far(self) -> dict[int, set[str]]:
+        """By column, the rows in which it has a coefficient."""
+        row_names = list(self.rows)
+        found: dict[int, set[str]] = {column: set() for column in self.draft.columns.values()}
+        for column in self.draft.costs:
+            found[column].add(self.objective)
+        for row, column, _ in self.draft.entries:
+            found[column].add(row_names[row])
+        return found
 
     def _one_set(self, name: str) -> None:
         if self.sets.setdefault(self.section, name) != name:
@@ -289,7 +318,7 @@ class MpsParser:
                 f"'{name}' (line {bounds.lines[name]}) has a negative upper bound and no lower one, which is taken as "
                 f"minus infinity. Solvers differ: some keep it at 0. Variables like that: {len(negative)}."
             )
-        draft.notes += [*bounds.notes(), *unused_note(self.unused)]
+        draft.notes += [*bounds.notes(), *unused_note(self.unused), *user_cuts_note(self._user_cuts)]
 
 
 def row_bounds(kind: str, side: float, width: float | None) -> tuple[float, float]:
