@@ -90,6 +90,7 @@ class Problem:
     `lower`, `upper` and `integer` describe the first stage, which is binary if they are left out.
     A deterministic model is one scenario of probability 1; the solvers find its independent blocks themselves.
     `notes` are remarks from the reader that the user should see. `relaxed` says that integer recourse was relaxed.
+    The probabilities must sum to 1, unless `probabilities_as_written` says that any sum is meant.
     """
 
     cost: Vector
@@ -107,6 +108,7 @@ class Problem:
     name: str = "problem"
     notes: Sequence[str] = ()
     relaxed: bool = False
+    probabilities_as_written: bool = False
     meaning: Meaning | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
@@ -134,7 +136,7 @@ class Problem:
                     f"scenario {number}: link has {scenario.link.shape[1]} columns for {self.size} {kind}."
                 )
         total = sum(scenario.probability for scenario in self.scenarios)
-        if self.scenarios and abs(total - 1) > PROBABILITY_TOLERANCE:
+        if self.scenarios and abs(total - 1) > PROBABILITY_TOLERANCE and not self.probabilities_as_written:
             raise InputError(f"the scenarios' probabilities sum to {total:.8g}, not 1.")
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -23,6 +23,10 @@ ORDINARY = [
     ("roundoff-coefficient.lp", {}, 6, "round-off"),
     ("scattered-column.mps", {}, 18, "taken as one variable"),
     ("lazy-rows.lp", {}, 7, None),
+    ("open-time.cor", {}, -35, "ends without ENDATA"),
+    ("spaced-stages.cor", {}, -35, None),
+    ("no-random-data.cor", {}, -30, "no random data"),
+    ("lp-core.cor", {}, -35, None),
     ("closed-road_net.tntp", {"problem": "path", "source": 1, "sink": 4, "budget": 1}, 12, "closed"),
     ("fraction.m", {"budget": 1}, 85, None),
 ]

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from dataclasses import replace
 
 import pytest
 
@@ -10,6 +11,12 @@ from bendersbench.errors import InputError
 from bendersbench.harness.campaigns.campaign import read_campaign
 from bendersbench.harness.cli.listing import list_command
 from bendersbench.instances.formats.recognise import source_files
+from bendersbench.instances.formats.smps.core import read_core
+from bendersbench.instances.formats.smps.periods import read_time
+from bendersbench.instances.formats.smps.progress import Progress
+from bendersbench.instances.formats.smps.reader import triple
+from bendersbench.instances.formats.smps.stoch import read_stoch
+from bendersbench.instances.formats.text import read_text
 from bendersbench.instances.public import catalogue
 from bendersbench.instances.public.download import provide
 from bendersbench.instances.public.reading import fetch, optimum_of
@@ -94,3 +101,22 @@ def test_a_campaign_gets_the_optimum_that_goes_with_the_parameters(data, tmp_pat
     runs = [task.run for task in read_campaign(str(tmp_path / "race.toml")).tasks]
     assert [run.optimum for run in runs] == [194, None, 53399.270372, None, 1156.909, 1]
     assert (runs[4].instance, runs[4].family, runs[4].parameters["capacitated"]) == ("Kcapmo1", "ufl", False)
+
+
+def test_no_known_optimum_rests_on_the_default_rule_for_probabilities(data):
+    """One that was published for probabilities which do not sum to 1 needs `probabilities` in both tables."""
+    for instance in catalogue.instances().values():
+        if instance.folder == "smps" and instance.optima and "probabilities" not in instance.parameters:
+            core, time, stoch = triple(path := data / instance.files[0], read_text(path))
+            model = read_core(core)
+            distribution = read_stoch(stoch, model, read_time(time, model), "auto", Progress(stoch.name, ""))
+            assert distribution.total() == pytest.approx(1, abs=1e-7), instance.name
+
+
+def test_an_entry_that_sets_the_rule_for_probabilities_has_its_optimum_under_that_rule_alone(data, monkeypatch):
+    rule = {"probabilities": "as-written"}
+    entry = replace(catalogue.instances()["lands"], parameters=rule, optima=[catalogue.Optimum(rule, 1.5, "published")])
+    monkeypatch.setitem(catalogue.instances(), "lands", entry)
+    assert bb.load("public:lands").probabilities_as_written
+    assert optimum_of("public:lands", {}) == 1.5
+    assert optimum_of("public:lands", {"probabilities": "scaled"}) is None

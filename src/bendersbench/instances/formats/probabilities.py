@@ -3,9 +3,13 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from typing import Literal
 
 from bendersbench.instances.problem import PROBABILITY_TOLERANCE
 
+Rule = Literal["auto", "as-written", "scaled"]
+
+ROUNDOFF = 1e-9  # a sum this near to 1 is 1
 LARGEST_ERROR = 0.05  # beyond this, outcomes are more likely to be missing than rounded
 
 
@@ -22,14 +26,15 @@ def sum_to_one(probabilities: Sequence[float]) -> bool:
     return error + 1e-12 < (slack if least == 3 else slack / 2)  # longer numbers are often cut off, not rounded
 
 
-def scaling(total: float, always: bool = False) -> tuple[float, list[str]]:
+def scaling(total: float, rule: Rule = "auto") -> tuple[float, list[str]]:
     """The factor for probabilities with this sum, and a note on it.
 
-    Unless `always` is set, a sum within the tolerance stays as it is: the optima of public instances were published so.
+    Under `auto`, a sum within the tolerance stays as it is: the optima of public instances were published so.
     """
-    if abs(total - 1) <= 1e-9:
+    if abs(total - 1) <= ROUNDOFF:
         return 1.0, []
-    factor = 1 / total if always or abs(total - 1) > PROBABILITY_TOLERANCE - 1e-9 else 1.0
+    beyond_tolerance = abs(total - 1) > PROBABILITY_TOLERANCE - ROUNDOFF
+    factor = 1 / total if rule == "scaled" or (rule == "auto" and beyond_tolerance) else 1.0
     return factor, [
         f"The probabilities sum to {total:.10g}, and are {'used as written' if factor == 1 else 'scaled to 1'}."
     ]

@@ -16,7 +16,7 @@ from bendersbench.instances.formats.libraries.pmedian import PMedian
 from bendersbench.instances.formats.libraries.snip import Snip
 from bendersbench.instances.formats.libraries.tntp import Tntp
 from bendersbench.instances.formats.pyomo.file import PyomoFile, local_modules
-from bendersbench.instances.formats.smps.reader import Smps, is_core, triple
+from bendersbench.instances.formats.smps.reader import Smps, is_part, triple, unread_parts
 from bendersbench.instances.formats.text import ending, guess_note, guessed_words, plain, read_text
 from bendersbench.instances.problem import Problem
 from bendersbench.parameters import configure
@@ -54,7 +54,7 @@ def read_problem(path: Path, parameters: Mapping[str, Any]) -> Problem:
         problem = PyomoFile().read(path, text, parameters)
     else:  # a list of SMPS files must keep their names as they are spelt
         problem = configured(cls, path, parameters).read(path, text if cls is Smps else plain(text))
-    notes = _guessed_names(path, problem)
+    notes = _guessed_names(path, problem) + (unread_parts(path) if cls in (Mps, Lp) else [])
     return replace(problem, notes=(*problem.notes, *notes)) if notes else problem
 
 
@@ -91,4 +91,4 @@ def _reader(path: Path, text: str) -> Any:
         start = text.lstrip()[:40].split("\n")[0]
         titles = ", ".join(cls.title for cls in FORMATS)
         raise InputError(f"{path} starts with '{start}', and is in none of the formats: {titles}.")
-    return Smps if cls is Mps and (Smps.recognises(text) or is_core(path)) else cls
+    return Smps if cls in (Mps, Lp) and is_part(path, text) else cls

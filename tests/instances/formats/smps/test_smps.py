@@ -35,6 +35,21 @@ PERIODS
  make room LATER
 ENDATA
 """
+EXPLICIT = """TIME
+PERIODS EXPLICIT
+ NOW
+ LATER
+ROWS
+ cost NOW
+ one NOW
+ room LATER
+ need LATER
+COLUMNS
+ open NOW
+ make LATER
+ buy LATER
+ENDATA
+"""
 STOCH = """STOCH plant
 SCENARIOS DISCRETE
  SC low 'ROOT' 0.25 LATER
@@ -208,8 +223,7 @@ def test_a_continuous_first_stage_is_shared_by_the_scenarios(tmp_path):
     [
         TIME.replace("open one", "open cost"),
         TIME.replace("TIME plant", "  TIME").replace("PERIODS", "\tPERIODS\tLP"),
-        "TIME\nPERIODS EXPLICIT\n A\n B\nROWS\n cost A\n one A\n room B\n need B\n"
-        "COLUMNS\n open A\n make B\n buy B\nENDATA",
+        EXPLICIT,
     ],
 )
 def test_forms_of_the_time_file(tmp_path, time):
@@ -244,7 +258,8 @@ def test_a_core_alone_is_not_solved_as_a_model(tmp_path):
         ("tim", "make room", "made room", "tim, line 4: column 'made' is not in the core"),
         ("tim", "make room", "make need", "first-stage row 'room' holds the second-stage variable 'make'"),
         ("tim", "open one", "make one", "line 3: the first stage must start"),
-        ("sto", "SCENARIOS DISCRETE", "INDEP NORMAL", "sto, line 2: section INDEP NORMAL is not supported"),
+        ("sto", "SCENARIOS DISCRETE", "INDEP GAMMA", "sto, line 2: section INDEP GAMMA is not supported"),
+        ("sto", "SCENARIOS DISCRETE", "BLOCKS NORMAL", "sto, line 2: section BLOCKS NORMAL is not supported"),
         ("sto", "ENDATA", "CHANCE\n G a need 0.9\nENDATA", "line 7: section CHANCE is not supported"),
         ("sto", "0.75", "0.7", "line 3: the probabilities of the scenarios sum to 0.95"),
         ("sto", "0.75", "0.74", "line 3: the probabilities of the scenarios sum to 0.99"),
@@ -275,11 +290,60 @@ def test_an_unknown_parameter_gets_the_nearest(tmp_path):
         smps(tmp_path, {"relax": True})
 
 
-@pytest.mark.parametrize("ending", FILES)
+@pytest.mark.parametrize("ending", ["cor", "sto"])
 def test_no_truncation_is_read(tmp_path, ending):
     for length in range(len(FILES[ending].rstrip())):
         with pytest.raises(InputError):
             smps(tmp_path, **{ending: FILES[ending][:length]})
+
+
+@pytest.mark.parametrize("time", [TIME, EXPLICIT])
+def test_a_time_file_without_endata_is_read_only_if_it_is_whole(tmp_path, time):
+    whole = len(time.removesuffix("\nENDATA\n"))
+    for length in range(len(time.rstrip())):
+        if length in (whole, whole + 1):
+            problem = smps(tmp_path, tim=time[:length])
+            assert optimum(problem) == PLAIN
+            assert "plant.tim ends without ENDATA" in problem.notes[0]
+        else:
+            with pytest.raises(InputError, match=r"truncated|is empty"):
+                smps(tmp_path, tim=time[:length])
+
+
+def test_a_stage_that_the_time_file_has_lost_is_missed(tmp_path):
+    body = stoch("INDEP DISCRETE\n RHS need 1 LATER 1\n buy cost 1 LAST 1")
+    with pytest.raises(InputError, match="line 4: the stage 'LAST' is not in the time file, which ends without ENDATA"):
+        smps(tmp_path, tim=TIME.replace("ENDATA", ""), sto=body)
+
+
+@pytest.mark.parametrize("time", [TIME, EXPLICIT])
+@pytest.mark.parametrize("names", [("Stage 0", "Stage 1"), ("Time 1", "Time  2"), ("'here and now'", "'wait and see'")])
+@pytest.mark.parametrize(
+    "text",
+    [
+        STOCH,
+        stoch("INDEP DISCRETE\n RHS need 1 LATER .25\n RHS need 6 .75"),
+        stoch("BLOCKS DISCRETE\n BL b LATER .25\n RHS need 1\n BL b LATER .75\n RHS need 6"),
+    ],
+)
+def test_a_stage_name_may_hold_spaces(tmp_path, time, names, text):
+    time = time.replace("NOW", names[0]).replace("LATER", names[1])
+    assert optimum(smps(tmp_path, tim=time, sto=text.replace("LATER", names[1]))) == PLAIN
+
+
+@pytest.mark.parametrize("line", ["RHS need 6 Stage 1", "RHS need 6 buy 2 1"])
+def test_other_words_are_not_taken_for_a_stage(tmp_path, line):
+    with pytest.raises(InputError, match="line 3: expected a column, a row, a value, a stage and a probability"):
+        smps(tmp_path, tim=TIME.replace("LATER", "Stage 1"), sto=stoch(f"INDEP DISCRETE\n {line}"))
+
+
+@pytest.mark.parametrize("text", [stoch(""), stoch("INDEP DISCRETE"), stoch("SCENARIOS"), "NAME a\nENDATA", "ENDATA"])
+def test_with_no_random_data_the_core_is_the_only_scenario(tmp_path, text):
+    smps(tmp_path, sto=text)
+    for name in ("plant.cor", "plant.sto"):
+        problem = read_problem(tmp_path / name, {})
+        assert optimum(problem) == by_hand((1, {}))
+        assert problem.notes == ("plant.sto has no random data, so the core is the only scenario.",)
 
 
 def billions():

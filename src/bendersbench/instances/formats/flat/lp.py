@@ -61,12 +61,17 @@ class Lp:
         return header is not None and header.lastgroup in ("min", "max")
 
     def read(self, path: Path, text: str) -> Problem:
-        parser = _LpParser(text)
-        try:
-            draft = parser.run()
-        except InputError as error:
-            raise fault(path, parser.line, str(error)) from None
-        return draft.problem(path, self.first_stage)
+        return parse(path, text).draft.problem(path, self.first_stage)
+
+
+def parse(path: Path, text: str, join_ranges: bool = False) -> "LpParser":
+    """`1 <= x + y <= 2` becomes two rows, or one with `join_ranges`."""
+    parser = LpParser(text, join_ranges)
+    try:
+        parser.run()
+    except InputError as error:
+        raise fault(path, parser.line, str(error)) from None
+    return parser
 
 
 def _tokens(text: str) -> Iterator[tuple[str, str, int]]:
@@ -86,10 +91,17 @@ def _tokens(text: str) -> Iterator[tuple[str, str, int]]:
         yield "eof", "", last
 
 
-class _LpParser:
-    """A recursive-descent parser. `kind` and `word` are the next token; `line` is the place to blame."""
+class LpParser:
+    """A recursive-descent parser. `kind` and `word` are the next token; `line` is the place to blame.
 
-    def __init__(self, text: str) -> None:
+    `objective`, `kinds` and `two_constants` are for SMPS, which refers to a core's rows by name.
+    """
+
+    def __init__(self, text: str, join_ranges: bool) -> None:
+        self.join_ranges = join_ranges
+        self.objective = "obj"  # as CPLEX names one that has no label
+        self.kinds: dict[str, str] = {}
+        self.two_constants: set[str] = set()
         self.tokens = _tokens(text)
         self.kind, self.word, self.next_line = next(self.tokens)
         self.line = self.next_line
@@ -101,12 +113,12 @@ class _LpParser:
         self.unused: dict[str, int] = {}
         self.user_cuts: list[str] = []
 
-    def run(self) -> Draft:
+    def run(self) -> None:
         if self.kind != "section" or (sense := self._section()) not in ("min", "max"):
             raise InputError("an LP file starts with Minimize or Maximize. The lp_solve dialect is not supported.")
         self.draft.maximise = sense == "max"
         if self.kind == "label":
-            self._take()
+            self.objective = self._take()[:-1].strip()
         costs, constant = self._expression()
         if self.kind != "section":
             raise self._unexpected("+, - or Subject To")
@@ -137,7 +149,6 @@ class _LpParser:
         if self.kind != "eof":
             self.draft.notes.append(f"What follows End, from '{self.word[:40]}' (line {self.next_line}), is ignored.")
         self._finish()
-        return self.draft
 
     def _take(self) -> str:
         word, self.line = self.word, self.next_line
@@ -230,11 +241,21 @@ class _LpParser:
             check_entry(value, column, name)
         if not math.isfinite(constant):
             raise InputError(f"{self.place} has an infinite constant.")
-        rows, columns = self.draft.rows, self.draft.columns
+        intervals = []
         for relation, side in sides:
             check_bounds(*row_bounds(_ROW_KINDS[relation], side, None), self.place)
+            intervals.append(row_bounds(_ROW_KINDS[relation], side - constant, None))
+        self.kinds[name] = _ROW_KINDS[relation]
+        if constant or len(sides) > 1:
+            self.two_constants.add(name)
+        if self.join_ranges:
+            intervals = [(max(lower for lower, _ in intervals), min(upper for _, upper in intervals))]
+            check_bounds(*intervals[0], self.place)
+        rows = self.draft.rows
+        columns = self.draft.columns
+        for lower, upper in intervals:
             self.draft.entries += [(len(rows), columns[column], value) for column, value in terms.items() if value]
-            rows.append((name, *row_bounds(_ROW_KINDS[relation], side - constant, None)))
+            rows.append((name, lower, upper))
 
     def _user_cut(self) -> None:
         """Read a row, and take it out again."""

@@ -9,7 +9,7 @@ from bendersbench.instances.formats.text import fault
 
 _FIXED_LINE = re.compile(r" (..) (.{8})  (.{8})  (.{12})   (.{8})  (.{12}) *")
 _FIRST_WORD = re.compile(r"^[^\S\n]*([^*\s]\S*)", re.MULTILINE)
-_END = re.compile(r"\n[^\S\n]*ENDD?ATA(?:[^\S\n]+\S+)?[^\S\n]*$", re.MULTILINE | re.IGNORECASE)
+_END = re.compile(r"^[^\S\n]*ENDD?ATA(?:[^\S\n]+\S+)?[^\S\n]*$", re.MULTILINE | re.IGNORECASE)
 
 Split = Callable[[str], list[str]]
 
@@ -23,6 +23,10 @@ def fixed_fields(line: str) -> list[str]:
     """The fields of a line in fixed format, where a name may hold spaces."""
     match = _FIXED_LINE.fullmatch(line.ljust(61))
     return [field.strip() for field in match.groups() if field.strip()] if match else line.split()
+
+
+def has_endata(text: str) -> bool:
+    return _END.search(text) is not None
 
 
 def records(

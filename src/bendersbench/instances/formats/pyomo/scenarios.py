@@ -164,7 +164,7 @@ def _weights(models: Any, listed: Sequence[Any], probabilities: Any) -> tuple[li
             raise InputError(f"a probability must lie between 0 and 1, not {weight}.")
     if not sum_to_one(weights):
         raise InputError(f"the scenarios' probabilities sum to {math.fsum(weights):.8g}, not 1.")
-    factor, remarks = scaling(math.fsum(weights), always=probabilities is None)  # as mpi-sppy does
+    factor, remarks = scaling(math.fsum(weights), "scaled" if probabilities is None else "auto")  # as mpi-sppy does
     return [factor * weight for weight in weights], notes + remarks
 
 

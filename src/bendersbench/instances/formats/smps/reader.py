@@ -10,31 +10,39 @@ import numpy as np
 
 from bendersbench.errors import InputError
 from bendersbench.instances.formats.compression import compression_suffix
-from bendersbench.instances.formats.flat import mps
+from bendersbench.instances.formats.flat.lp import Lp
+from bendersbench.instances.formats.flat.mps import Mps
 from bendersbench.instances.formats.flat.records import first_words
+from bendersbench.instances.formats.probabilities import Rule
+from bendersbench.instances.formats.smps.core import read_core
 from bendersbench.instances.formats.smps.periods import read_time
 from bendersbench.instances.formats.smps.progress import Progress
 from bendersbench.instances.formats.smps.stages import TwoStageModel
 from bendersbench.instances.formats.smps.stoch import read_stoch
 from bendersbench.instances.formats.text import ending, fault, plain, read_text, stem
 from bendersbench.instances.problem import Problem
-from bendersbench.parameters import at_least
+from bendersbench.parameters import added_later, at_least
 
 MANY_SCENARIOS = 100_000
 
-_ENDINGS = {"core": (".cor", ".core", ".mps"), "time": (".tim", ".time"), "stoch": (".sto", ".stoch", ".stoc")}
+_MODEL_ENDINGS = (".mps", ".lp")  # such a file is a core only if a time and a stoch file go with it
+_ENDINGS = {"core": (".cor", ".core", *_MODEL_ENDINGS), "time": (".tim", ".time"), "stoch": (".sto", ".stoch", ".stoc")}
 _FIRST_WORDS = {"TIME": "time", "PERIODS": "time"} | dict.fromkeys(("STOCH", "SCENARIOS", "INDEP", "BLOCKS"), "stoch")
 
 
 @dataclass
 class Smps:
-    """A two-stage stochastic program. `scenarios` draws a sample of that size in place of the whole distribution."""
+    """A two-stage stochastic program. `scenarios` draws a sample of that size in place of the whole distribution.
+
+    `probabilities` says whether those that do not sum to 1 are scaled. Under `auto` it depends on how far they are off.
+    """
 
     title: ClassVar[str] = "SMPS"
 
     relax_recourse: bool = False
     scenarios: int | None = None
     seed: int = 0
+    probabilities: Rule = added_later("auto")  # noqa: RUF009
 
     def __post_init__(self) -> None:
         at_least(1, scenarios=self.scenarios)
@@ -42,7 +50,7 @@ class Smps:
 
     @staticmethod
     def recognises(text: str) -> bool:
-        """A time file, a stoch file, or a list of the three. A core file is plain MPS: see `is_core`."""
+        """A time file, a stoch file, or a list of the three. A core file is plain MPS or LP: see `is_part`."""
         listed = _listed(text[:10_000])
         return _role(text) in ("time", "stoch") or (
             len(listed) == 3 and any(ending(Path(name)) in _ENDINGS["stoch"] for _, name in listed)
@@ -52,12 +60,15 @@ class Smps:
         core_path, time_path, stoch_path = triple(path, text)
         advice = "" if self.scenarios else " To solve a sample instead, add -p scenarios=1000 -p seed=1."
         progress = Progress(stoch_path.name, advice)
-        parser = mps.parse(core_path, plain(read_text(core_path)))
-        core = parser.draft.model(core_path)
-        stages = read_time(time_path, parser)
-        distribution = read_stoch(stoch_path, parser, core, stages, progress)
+        core = read_core(core_path)
+        stages = read_time(time_path, core)
+        distribution = read_stoch(stoch_path, core, stages, self.probabilities, progress)
+        if distribution.continuous and not self.scenarios:
+            factor = distribution.continuous[0]
+            cause = f"{factor.name} is {factor.law}, so its outcomes cannot be listed."
+            raise fault(stoch_path, factor.line, cause + advice)
         try:
-            model = TwoStageModel(parser, core, stages, distribution.elements(), self.relax_recourse)
+            model = TwoStageModel(core, stages, distribution.elements(), self.relax_recourse)
         except InputError as error:
             raise InputError(f"{core_path}: {error}") from None
         try:
@@ -74,34 +85,49 @@ class Smps:
                 outcomes = distribution.enumerate()
             scenarios = model.scenarios(progress.count(outcomes, count, "scenarios"))
             notes = [*stages.notes, *distribution.notes]
-            if _role(text) and len({stem(core_path), stem(time_path), stem(stoch_path)}) > 1:
+            if _role(text, path) and len({stem(core_path), stem(time_path), stem(stoch_path)}) > 1:
                 notes.append(f"{stoch_path.name} is read with {core_path.name} and {time_path.name}.")
-            return model.problem(scenarios, stem(path), notes)
+            return model.problem(scenarios, stem(path), notes, as_written=self.probabilities == "as-written")
         except InputError as error:
             raise InputError(f"{stoch_path}: {error}") from None
 
 
-def is_core(path: Path) -> bool:
-    """Whether the MPS file at `path` is the core of an SMPS instance, and not a model of its own."""
-    if ending(path) in (".cor", ".core"):
+def is_part(path: Path, text: str) -> bool:
+    """Whether the file at `path`, which starts as MPS or LP does, is part of an SMPS instance and no model itself."""
+    if ending(path) in (".cor", ".core") or _role(text, path) in ("time", "stoch"):
         return True
     core, time, stoch = (_beside(path, role).get(stem(path)) for role in _ENDINGS)
     return core == path and bool(time and stoch)
 
 
+def unread_parts(path: Path) -> list[str]:
+    """A note if the MPS or LP file at `path`, which is no core, has a time or stoch file that no other file claims."""
+    name = stem(path)
+    if _beside(path, "core").get(name, path) != path:
+        return []
+    parts = [file for role in ("time", "stoch") if (file := _beside(path, role).get(name))]
+    return [
+        f"{file.name} is not read, so the model is solved as it stands. If {path.name} is the core of an SMPS "
+        "instance, give its stoch file, or a .smps file that lists all three."
+        for file in parts[:1]
+    ]
+
+
 def triple(path: Path, text: str) -> list[Path]:
     """The core, time and stoch files, from any one of them or from a file that lists them."""
-    if role := _role(text):
+    if role := _role(text, path):
         files = {other: _sibling(path, other) for other in _ENDINGS if other != role} | {role: path}
     elif any(ending(path) in endings for endings in _ENDINGS.values()):
-        raise InputError(f"{path} does not start with NAME, TIME or STOCH, as a part of an SMPS instance does.")
+        raise InputError(
+            f"{path} does not start with NAME, Minimize, TIME or STOCH, as a part of an SMPS instance does."
+        )
     else:
         files = {}
         for line, name in _listed(text):
             file = path.parent / name.replace("\\", "/")
             if not os.path.isfile(file):
                 raise fault(path, line, f"the file '{name}' is not there.")
-            role = _role(read_text(file))
+            role = _role(read_text(file), file)
             if role is None or role in files:
                 raise fault(path, line, f"'{name}' is " + (f"a second {role} file." if role else "no SMPS file."))
             files[role] = file
@@ -111,10 +137,14 @@ def triple(path: Path, text: str) -> list[Path]:
     return [files[role] for role in _ENDINGS]
 
 
-def _role(text: str) -> str | None:
-    """Any of the three may start with NAME, and is then known by its first section."""
+def _role(text: str, path: Path | None = None) -> str | None:
+    """Any of the three may start with NAME, and is then known by its first section, or else by the ending of `path`."""
+    text = plain(text)
     first, second, *_ = *first_words(text, 2), "", ""
-    return _FIRST_WORDS.get(second if first == "NAME" else first) or ("core" if mps.Mps.recognises(text) else None)
+    word = second if first == "NAME" else first
+    if word == "ENDATA" and path and ending(path) in _ENDINGS["stoch"]:
+        return "stoch"
+    return _FIRST_WORDS.get(word) or ("core" if Mps.recognises(text) or Lp.recognises(text) else None)
 
 
 def _listed(text: str) -> list[tuple[int, str]]:
@@ -125,6 +155,8 @@ def _beside(path: Path, role: str) -> dict[str, Path]:
     """By stem, the file beside `path` that could play `role`: that of the best ending, compressed as `path` is."""
     endings = _ENDINGS[role]
     suffix = compression_suffix(path)
+    if not os.access(path.parent, os.R_OK):  # a file may be readable in a folder that cannot be listed
+        return {}
     found = [file for file in path.parent.iterdir() if file.name[:1] == path.name[:1] and ending(file) in endings]
     found.sort(key=lambda file: (endings.index(ending(file)), compression_suffix(file) != suffix, file))
     return {stem(file): file for file in reversed(found)}
@@ -139,9 +171,11 @@ def _sibling(path: Path, role: str) -> Path:
     """The file with the stem of `path`, or else the one core or time file with a shorter stem."""
     name, files = stem(path), _beside(path, role)
     fitting = {other: file for other, file in files.items() if _extends(name, other) and role != "stoch"}
-    if role == "core" and len(fitting) > 1:  # an MPS file with no time file of its own is some other model
+    if role == "core" and len(fitting) > 1:  # a file with no time file of its own is some other model
         timed = _beside(path, "time")
-        fitting = {other: file for other, file in fitting.items() if ending(file) != ".mps" or other in timed}
+        fitting = {
+            other: file for other, file in fitting.items() if ending(file) not in _MODEL_ENDINGS or other in timed
+        }
     if role == "stoch" and name in files:
         return files[name]
     if name in fitting or len(fitting) == 1:

@@ -12,15 +12,16 @@ from scipy import sparse
 
 from bendersbench.errors import InputError
 from bendersbench.instances.formats.flat.model import FlatModel, decompose, select
-from bendersbench.instances.formats.flat.mps import MpsParser, row_bounds
+from bendersbench.instances.formats.flat.mps import row_bounds
 from bendersbench.instances.formats.flat.roundoff import (
     drop_roundoff,
     may_hold_roundoff,
     roundoff_note,
     without_roundoff,
 )
+from bendersbench.instances.formats.smps.core import Core
+from bendersbench.instances.formats.smps.distribution import Changes, Element, Outcome
 from bendersbench.instances.formats.smps.periods import Stages
-from bendersbench.instances.formats.smps.stoch import Changes, Element, Outcome
 from bendersbench.instances.problem import INFINITE, Problem, Scenario, Vector
 from bendersbench.memory import available_bytes, format_bytes
 
@@ -32,11 +33,9 @@ _BYTES_PER_SCENARIO = 2000  # the objects alone, with every array shared
 class TwoStageModel:
     """The core in two parts: `first`, and the scenario `base`, whose link spans every first-stage column."""
 
-    def __init__(
-        self, parser: MpsParser, core: FlatModel, stages: Stages, random: set[Element], relax_recourse: bool
-    ) -> None:
+    def __init__(self, written: Core, stages: Stages, random: set[Element], relax_recourse: bool) -> None:
         late_rows, late = stages.rows, stages.columns
-        core = without_roundoff(core, ~late_rows)
+        core = without_roundoff(written.model, ~late_rows)
         early_part = core.matrix[~late_rows]
         for i, j in zip(*(early_part[:, late]).nonzero(), strict=True):
             row, column = select(core.row_names, ~late_rows)[i], select(core.names, late)[j]
@@ -70,7 +69,7 @@ class TwoStageModel:
             names=select(core.names, late),
             row_names=select(core.row_names, late_rows),
         )
-        self._shapes = [(parser.kinds[name], parser.ranges.get(name)) for name in core.row_names]
+        self._shapes = [(written.kinds[name], written.ranges.get(name)) for name in core.row_names]
         self._late = late.tolist()
         self._row = (np.cumsum(late_rows) - 1).tolist()  # from the core's index to the index within the stage
         places = np.cumsum(late) - 1
@@ -115,13 +114,19 @@ class TwoStageModel:
         self.first = first
         return scenarios
 
-    def problem(self, scenarios: Sequence[Scenario], name: str, notes: Sequence[str]) -> Problem:
+    def problem(self, scenarios: Sequence[Scenario], name: str, notes: Sequence[str], as_written: bool) -> Problem:
         first = self.first
         notes = [*first.notes, *notes, *roundoff_note(self._roundoff)]
         if self.relaxed:
             notes.append(f"The recourse is relaxed: {self.relaxed:,} integer variables are taken as continuous.")
         problem = decompose(first, name, np.ones(len(first.cost), dtype=bool))
-        return replace(problem, scenarios=scenarios, notes=tuple(notes), relaxed=bool(self.relaxed))
+        return replace(
+            problem,
+            scenarios=scenarios,
+            notes=tuple(notes),
+            relaxed=bool(self.relaxed),
+            probabilities_as_written=as_written,
+        )
 
     def _scenario(self, probability: float, edits: dict[str, dict[Any, float]]) -> Scenario:
         """The base with its edits. The stoch file's numbers are checked by now, so only bounds can still be wrong."""

@@ -1,20 +1,24 @@
-"""The stoch file of SMPS: discrete distributions over elements of the core."""
+"""The stoch file of SMPS: distributions over elements of the core."""
 
-import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal, NamedTuple
-
-import numpy as np
 
 from bendersbench.errors import InputError
-from bendersbench.instances.formats.flat.model import FlatModel
-from bendersbench.instances.formats.flat.mps import MpsParser
 from bendersbench.instances.formats.flat.numerals import check_cost, check_entry, is_number, number
 from bendersbench.instances.formats.flat.records import records
-from bendersbench.instances.formats.probabilities import scaling, sum_to_one
+from bendersbench.instances.formats.probabilities import Rule, sum_to_one
+from bendersbench.instances.formats.smps.core import Core
+from bendersbench.instances.formats.smps.distribution import (
+    Changes,
+    Continuous,
+    Discrete,
+    Distribution,
+    Element,
+    Factor,
+    Kind,
+    Outcome,
+)
 from bendersbench.instances.formats.smps.periods import Stages
 from bendersbench.instances.formats.smps.progress import Progress
 from bendersbench.instances.formats.text import fault, plain, read_text
@@ -22,104 +26,60 @@ from bendersbench.instances.problem import PROBABILITY_TOLERANCE
 
 _SECTIONS = ("SCENARIOS", "INDEP", "BLOCKS")
 _UNSUPPORTED = ("NODES", "DISTRIB", "SIMPLE", "CHANCE", "ICC", "ROBUST", "PLINQUAD")
-_BOUNDS: dict[str, tuple["Kind", ...]] = {"LO": ("lower",), "UP": ("upper",), "FX": ("lower", "upper")}
-
-Kind = Literal["constant", "cost", "side", "entry", "lower", "upper"]
-
-
-class Element(NamedTuple):
-    """One number of the core, by the core's own indices."""
-
-    kind: Kind
-    row: int = -1
-    column: int = -1
+_BOUNDS: dict[str, tuple[Kind, ...]] = {"LO": ("lower",), "UP": ("upper",), "FX": ("lower", "upper")}
+_LAWS = {  # what follows the column and the row on a line of INDEP
+    "DISCRETE": "a value, a stage and a probability",
+    "NORMAL": "the mean, a stage and the variance",
+    "UNIFORM": "the lower end, a stage and the upper end",
+}
 
 
-Changes = dict[Element, float]
-
-
-class Outcome(NamedTuple):
-    probability: float
-    changes: Changes
-
-
-@dataclass
-class Factor:
-    """One of the independent parts of the distribution: all of SCENARIOS, one block, or one INDEP element."""
-
-    name: str
-    line: int
-    outcomes: list[Outcome] = field(default_factory=list)
-
-    def total(self) -> float:
-        return math.fsum(outcome.probability for outcome in self.outcomes)
-
-
-@dataclass
-class Distribution:
-    factors: list[Factor]
-    notes: list[str] = field(default_factory=list)
-
-    def size(self) -> int:
-        return math.prod(len(factor.outcomes) for factor in self.factors)
-
-    def elements(self) -> set[Element]:
-        return {element for factor in self.factors for outcome in factor.outcomes for element in outcome.changes}
-
-    def enumerate(self) -> Iterator[Outcome]:
-        """Every scenario."""
-        scale, notes = scaling(math.prod(factor.total() for factor in self.factors))
-        self.notes += notes
-        return (
-            Outcome(scale * math.prod(part.probability for part in parts), _merge(parts))
-            for parts in itertools.product(*(factor.outcomes for factor in self.factors))
-        )
-
-    def sample(self, count: int, generator: np.random.Generator) -> Iterator[Outcome]:
-        """Independent draws of equal weight. With one seed, a larger sample extends a smaller one."""
-        steps = [np.cumsum([part.probability for part in factor.outcomes]) for factor in self.factors]
-        for _ in range(count):
-            draws = zip(self.factors, steps, generator.random(len(steps)), strict=True)
-            parts = tuple(factor.outcomes[step.searchsorted(u * step[-1], "right")] for factor, step, u in draws)
-            yield Outcome(1 / count, _merge(parts))
-
-
-def _merge(parts: tuple[Outcome, ...]) -> Changes:
-    return {element: value for part in parts for element, value in part.changes.items()}
-
-
-def read_stoch(path: Path, parser: MpsParser, core: FlatModel, stages: Stages, progress: Progress) -> Distribution:
-    reader = _StochReader(parser, core, stages)
+def read_stoch(path: Path, core: Core, stages: Stages, rule: Rule, progress: Progress) -> Distribution:
+    reader = _StochReader(core, stages, rule)
     lines, notes = records(path, plain(read_text(path)), reader.is_starred_entry, too_late=_SECTIONS + _UNSUPPORTED)
     for line, text in progress.count(lines, len(lines), "lines"):
         try:
-            reader.take(line, parser.split(text))
+            reader.take(line, core.split(text))
         except InputError as error:
             raise fault(path, line, str(error)) from None
-    if not reader.factors:
-        raise InputError(f"{path} has no random data in SCENARIOS, INDEP or BLOCKS.")
     for factor in reader.factors.values():
-        if not sum_to_one([outcome.probability for outcome in factor.outcomes]):
-            raise fault(path, factor.line, f"the probabilities of {factor.name} sum to {factor.total():.8g}, not 1.")
-    return Distribution(list(reader.factors.values()), notes)
+        cause = f"the probabilities of {factor.name} sum to {factor.total():.8g}, not 1."
+        if factor.total() == 0:
+            raise fault(path, factor.line, cause)
+        if rule == "auto" and not sum_to_one([outcome.probability for outcome in factor.outcomes]):
+            advice = "If no outcome is missing, add -p probabilities=scaled or -p probabilities=as-written."
+            raise fault(path, factor.line, f"{cause} {advice}")
+    if not reader.factors and not reader.continuous:
+        notes.append(f"{path.name} has no random data, so the core is the only scenario.")
+    return Distribution(list(reader.factors.values()), reader.continuous, rule, notes)
+
+
+def _stage_key(name: str) -> str:
+    return " ".join(name.strip("'\"").upper().split())
 
 
 class _StochReader:
-    def __init__(self, parser: MpsParser, core: FlatModel, stages: Stages) -> None:
-        self.parser, self.core, self.stages = parser, core, stages
-        self.columns = parser.draft.columns
-        self.side_names = {"RHS", parser.sets.get("RHS", "RIGHT").upper()}
-        self.factors: dict[str, Factor] = {}
+    def __init__(self, core: Core, stages: Stages, rule: Rule) -> None:
+        self.core = core
+        self.stages = stages
+        self.rule = rule
+        self.columns = core.columns
+        self.side_names = {"RHS", core.sets.get("RHS", "RIGHT").upper()}
+        self.stage_names = set(map(_stage_key, stages.names))
+        self.factors: dict[str, Discrete] = {}
+        self.continuous: list[Continuous] = []
         self.owners: dict[Element, Factor] = {}
         self.scenarios: dict[str, Changes] = {}  # by name in capitals: published files call Scen1 SCEN1
-        self.section, self.operation = "", "REPLACE"
-        self.factor: Factor | None = None  # its last outcome is the one being read
+        self.section = ""
+        self.law = "DISCRETE"
+        self.operation = "REPLACE"
+        self.factor: Discrete | None = None  # its last outcome is the one being read
         self.given: Changes = {}
 
     def is_starred_entry(self, text: str) -> bool:
         """Whether an indented line that starts with `*` goes on as an entry does. If not, it is a comment."""
-        first, name, value, *_ = *self.parser.split(text), "", ""
-        known = name in self.parser.kinds or name in self.columns
+        first, name, value, *_ = *self.core.split(text), "", ""
+        known = name in self.core.kinds or name in self.columns
         return first != "*" and (first in self.columns or (known and value.lstrip("+-.")[:1].isdigit()))
 
     def take(self, line: int, fields: list[str]) -> None:
@@ -142,26 +102,50 @@ class _StochReader:
 
     def _is_entry(self, fields: list[str]) -> bool:
         """Tell the entries of a column named SC or BL from the lines that open an outcome."""
-        return fields[0] in self.columns and fields[1] in self.parser.kinds and all(map(is_number, fields[2::2]))
+        return fields[0] in self.columns and fields[1] in self.core.kinds and all(map(is_number, fields[2::2]))
 
     def _header(self, section: str, options: list[str]) -> None:
-        self.section, self.operation, self.factor = section, "REPLACE", None
+        self.section = section
+        self.law = "DISCRETE"
+        self.operation = "REPLACE"
+        self.factor = None
+        laws = list(_LAWS) if section == "INDEP" else ["DISCRETE"]
         for option in options:
             if option in ("REPLACE", "ADD", "MULTIPLY"):
                 self.operation = option
-            elif option != "DISCRETE":
-                raise InputError(f"section {section} {option} is not supported: only DISCRETE distributions are.")
+            elif option in laws:
+                self.law = option
+            else:
+                raise InputError(f"section {section} {option} is not supported. {section} may be: {', '.join(laws)}.")
 
-    def _open(self, line: int, name: str, probability: str, inherited: Changes) -> Factor:
-        if not 0 <= (value := number(probability)) <= 1 + PROBABILITY_TOLERANCE:
+    def _is_stage(self, words: list[str]) -> bool:
+        """Whether the words can stand where a line may name its stage. Several must be a name from the time file."""
+        if not words or _stage_key(" ".join(words)) in self.stage_names:
+            return True
+        if len(words) > 1:
+            return False
+        name = _stage_key(words[0])
+        if any(known.startswith(name + " ") for known in self.stage_names):
+            return False  # the end of the name would be taken for the number that the line lacks
+        if not self.stages.ended:
+            raise InputError(
+                f"the stage '{words[0]}' is not in the time file, which ends without ENDATA. Is that truncated?"
+            )
+        return True
+
+    def _open(self, line: int, name: str, probability: str, inherited: Changes) -> Discrete:
+        value = number(probability)
+        is_weight = self.rule == "scaled" and 0 <= value < math.inf
+        if not (is_weight or 0 <= value <= 1 + PROBABILITY_TOLERANCE):
             raise InputError(f"a probability must lie between 0 and 1, not {probability}.")
-        self.factor, self.given = self.factors.setdefault(name, Factor(name, line)), {}
+        self.factor = self.factors.setdefault(name, Discrete(name, line))
+        self.given = {}
         self.factor.outcomes.append(Outcome(value, dict(inherited)))
         return self.factor
 
     def _scenario(self, line: int, fields: list[str]) -> None:
         """A scenario starts as a copy of its parent."""
-        if len(fields) not in (4, 5):
+        if len(fields) < 4 or not self._is_stage(fields[4:]):
             raise InputError(f"expected SC, a name, a parent, a probability and a stage, not '{' '.join(fields)}'.")
         name, parent = fields[1].strip("'\""), fields[2].strip("'\"")
         if name.upper() in self.scenarios:
@@ -173,17 +157,42 @@ class _StochReader:
 
     def _block(self, line: int, fields: list[str]) -> None:
         """An outcome of a block starts as a copy of the block's first."""
-        if len(fields) not in (3, 4):
+        if len(fields) < 3 or not self._is_stage(fields[2:-1]):
             raise InputError(f"expected BL, a name, a stage and a probability, not '{' '.join(fields)}'.")
         name = f"block '{fields[1]}'"
         self._open(line, name, fields[-1], self.factors[name].outcomes[0].changes if name in self.factors else {})
 
     def _independent(self, line: int, fields: list[str]) -> None:
         width = 4 if self._is_bound(fields) else 3
-        if len(fields) - width not in (1, 2):
-            raise InputError(f"expected a column, a row, a value, a stage and a probability, not '{' '.join(fields)}'.")
+        if len(fields) <= width or not self._is_stage(fields[width:-1]):
+            raise InputError(f"expected a column, a row, {_LAWS[self.law]}, not '{' '.join(fields)}'.")
         key = (fields[0].upper(), fields[2]) if width == 4 else (self._set_name(fields[0]), fields[1])
-        self._change(self._open(line, f"'{' '.join(key)}'", fields[-1], {}), fields[:width])
+        name = f"'{' '.join(key)}'"
+        if self.law == "DISCRETE":
+            self._change(self._open(line, name, fields[-1], {}), fields[:width])
+        else:
+            self._continuous(Continuous(name, line, self.law), fields[:width], number(fields[-1]))
+
+    def _continuous(self, factor: Continuous, fields: list[str], second_parameter: float) -> None:
+        """`fields` is an entry, whose value is the distribution's first parameter."""
+        location = number(fields[-1])
+        if not math.isfinite(location) or not math.isfinite(second_parameter):
+            raise InputError(f"the parameters of a {self.law} distribution must be finite.")
+        if self.law == "NORMAL" and second_parameter < 0:
+            raise InputError(f"the variance of {factor.name} is negative: {second_parameter:g}.")
+        if self.law == "UNIFORM" and second_parameter < location:
+            raise InputError(
+                f"UNIFORM takes the lower end and then the upper, but {factor.name} has {location:g} and "
+                f"{second_parameter:g}."
+            )
+        scale = math.sqrt(second_parameter) if self.law == "NORMAL" else second_parameter - location
+        for element, first, second, _ in self._entries(fields):
+            self._claim(factor, element, first, second)
+            if self._is_certain(element):
+                raise InputError(f"'{first} {second}' belongs to the first stage, so it cannot be random.")
+            multiplier = self._base(element) if self.operation == "MULTIPLY" else 1.0
+            factor.location_and_scale[element] = self._applied(element, first, second, location), multiplier * scale
+        self.continuous.append(factor)
 
     def _set_name(self, name: str) -> str:
         return "RHS" if name not in self.columns and name.upper() in self.side_names else name
@@ -195,10 +204,10 @@ class _StochReader:
             return fields
         if first.upper() in _BOUNDS and fields[2:] and fields[2] not in self.columns:
             return [first, "", *fields[1:]]
-        is_side = first.upper() in self.side_names and name in self.parser.kinds
-        if first.upper() in _BOUNDS or is_side or first.upper() != self.parser.sets.get("BOUNDS", first).upper():
+        is_side = first.upper() in self.side_names and name in self.core.kinds
+        if first.upper() in _BOUNDS or is_side or first.upper() != self.core.sets.get("BOUNDS", first).upper():
             return fields
-        types = sorted(self.parser.bound_types.get(name, ()))
+        types = sorted(self.core.bound_types.get(name, ()))
         if len(types) != 1:
             has = f"both {' and '.join(types)}" if types else "no bound with a value"
             raise InputError(
@@ -208,51 +217,68 @@ class _StochReader:
         return [*types, *fields]
 
     def _is_bound(self, fields: list[str]) -> bool:
-        named_so = fields[0] in self.columns and fields[1] in self.parser.kinds
+        named_so = fields[0] in self.columns and fields[1] in self.core.kinds
         return fields[0].upper() in _BOUNDS and len(fields) > 3 and not named_so
 
-    def _change(self, factor: Factor, fields: list[str]) -> None:
+    def _change(self, factor: Discrete, fields: list[str]) -> None:
+        for element, first, second, word in self._entries(fields):
+            self._set(factor, element, first, second, word)
+
+    def _entries(self, fields: list[str]) -> Iterator[tuple[Element, str, str, str]]:
+        """Each element that a line refers to, with the two names that it goes by and its value."""
         if self._is_bound(fields) and len(fields) == 4:
             for kind in _BOUNDS[fields[0].upper()]:
-                self._set(factor, Element(kind, column=self._column(fields[2])), fields[0], fields[2], fields[3])
+                yield Element(kind, column=self._column(fields[2])), fields[0], fields[2], fields[3]
         elif len(fields) in (3, 5):
             for row, value in zip(fields[1::2], fields[2::2], strict=True):
                 if element := self._element(fields[0], row):
-                    self._set(factor, element, fields[0], row, value)
+                    yield element, fields[0], row, value
         else:
             raise InputError(f"expected a column and one or two pairs of row and value, not '{' '.join(fields)}'.")
 
     def _column(self, name: str) -> int:
         if name not in self.columns:
-            if name == self.parser.sets.get("RANGES"):
+            if name == self.core.sets.get("RANGES"):
                 raise InputError(f"'{name}' is a set in RANGES, and random ranges are not supported.")
             raise InputError(f"'{name}' is neither a column nor the right-hand side of the core file.")
         return self.columns[name]
 
     def _element(self, column: str, row: str) -> Element | None:
         """What an entry refers to; nothing if that is a free row."""
-        if row not in self.parser.kinds:
+        if row not in self.core.kinds:
             raise InputError(f"row '{row}' is not in the core file.")
-        if column in self.columns and column == self.parser.sets.get("RHS"):
+        if column in self.columns and column == self.core.sets.get("RHS"):
             raise InputError(f"'{column}' names both a column and the right-hand side of the core file.")
         j = -1 if column not in self.columns and column.upper() in self.side_names else self._column(column)
-        if row == self.parser.objective:
+        if j < 0 and row in self.core.two_constants and row in self.core.rows:
+            raise InputError(
+                f"row '{row}' has two constants in the core file, so it is not clear which is its right-hand side. "
+                "Write it with one."
+            )
+        if row == self.core.objective:
             return Element("constant" if j < 0 else "cost", column=j)
-        return Element("side" if j < 0 else "entry", self.parser.rows[row], j) if row in self.parser.rows else None
+        return Element("side" if j < 0 else "entry", self.core.rows[row], j) if row in self.core.rows else None
 
-    def _set(self, factor: Factor, element: Element, first: str, second: str, word: str) -> None:
-        value = number(word)
+    def _applied(self, element: Element, first: str, second: str, value: float) -> float:
+        """What the element becomes, by the section's operation."""
         if self.operation != "REPLACE":
             value = self._base(element) + value if self.operation == "ADD" else self._base(element) * value
         if element.kind == "entry":
             check_entry(value, first, second)
         elif element.kind in ("cost", "constant"):
             check_cost(value, first)
+        return value
+
+    def _claim(self, factor: Factor, element: Element, first: str, second: str) -> None:
+        if self.owners.setdefault(element, factor) is not factor:
+            raise InputError(f"'{first} {second}' is already random, from line {self.owners[element].line}.")
+
+    def _set(self, factor: Discrete, element: Element, first: str, second: str, word: str) -> None:
+        value = self._applied(element, first, second, number(word))
         if element in self.given and (self.given[element] != value or self.operation != "REPLACE"):
             raise InputError(f"'{first} {second}' is given twice in one outcome.")
         self.given[element] = value
-        if self.owners.setdefault(element, factor) is not factor:
-            raise InputError(f"'{first} {second}' is already random, from line {self.owners[element].line}.")
+        self._claim(factor, element, first, second)
         if self._is_certain(element):
             if value != self._base(element):
                 raise InputError(f"'{first} {second}' belongs to the first stage, so it cannot be random.")
@@ -268,7 +294,7 @@ class _StochReader:
         """The core's value, as the core file writes it."""
         kind, row, column = element
         if kind == "entry":
-            return float(self.core.matrix[row, column])
+            return float(self.core.model.matrix[row, column])
         if kind in ("side", "constant"):
-            return self.parser.sides.get(self.core.row_names[row] if kind == "side" else self.parser.objective, 0.0)
-        return float(getattr(self.core, kind)[column])
+            return self.core.sides.get(self.core.model.row_names[row] if kind == "side" else self.core.objective, 0.0)
+        return float(getattr(self.core.model, kind)[column])

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from bendersbench.instances.formats.flat.model import FlatModel
 from bendersbench.instances.formats.flat.writing import OBJECTIVE, entry, flatten, mps_lines, named, portable, row_form
+from bendersbench.instances.formats.probabilities import ROUNDOFF
 from bendersbench.instances.problem import Problem, Scenario
 
 _EMPTY = np.zeros(0)
@@ -16,7 +17,7 @@ _EMPTY = np.zeros(0)
 
 def smps_lines(problem: Problem) -> dict[str, Iterator[str]]:
     """The lines of each file, by its ending."""
-    problem = _with_both_stages(problem)
+    problem = _with_both_stages(_with_unit_total(problem))
     scenarios = _rows_of_one_type(_bounds_as_rows(_of_one_integrality(_of_one_shape(problem.scenarios))))
     core = flatten(replace(problem, scenarios=[replace(scenarios[0], probability=1.0)]))
     master_rows = problem.matrix.shape[0]
@@ -59,6 +60,17 @@ def _stoch_lines(
                 for i, j, value in zip(*places, new[places].tolist(), strict=True):
                     yield entry(core.names[offset + j], rows[i], value)
     yield "ENDATA"
+
+
+def _with_unit_total(problem: Problem) -> Problem:
+    """A reader would scale or refuse probabilities that do not sum to 1, so their sum goes into the costs."""
+    total = math.fsum(part.probability for part in problem.scenarios)
+    if not problem.probabilities_as_written or abs(total - 1) <= ROUNDOFF:
+        return problem
+    scenarios = [
+        replace(part, probability=part.probability / total, cost=total * part.cost) for part in problem.scenarios
+    ]
+    return replace(problem, scenarios=scenarios)
 
 
 def _with_both_stages(problem: Problem) -> Problem:
