@@ -10,6 +10,7 @@ from bendersbench import load, solve
 ORDINARY = [
     ("sized_plant.py", {}, 22.9, "as the models declare"),
     ("assigned_jobs.py", {}, 12, "as the models declare"),
+    ("cfg_model.py", {"num_scens": "3"}, 26, "as the models declare"),
     ("sixths.cor", {}, 6, "scaled to 1"),
     ("thirds.cor", {}, 20 / 3, "scaled to 1"),
     ("same-rhs-twice.cor", {}, 6, None),
@@ -37,6 +38,14 @@ def test_the_optimum_is_right_and_a_liberty_is_noted(cases, name, parameters, va
     problem = load(cases / "faults" / name, **parameters)
     assert solve(problem, "bd", gap=0).objective == pytest.approx(value)
     assert note in " ".join(problem.notes) if note else not problem.notes
+
+
+@pytest.mark.parametrize("method", ["extensive", "bd"])
+@pytest.mark.parametrize(("name", "variable"), [("crossed_spare.py", "spare"), ("fixed_past_bound.py", "size")])
+def test_impossible_bounds_are_infeasible_with_a_note(cases, name, variable, method):
+    problem = load(cases / "faults" / name)
+    assert solve(problem, method).status == "infeasible"
+    assert f"infeasible: variable '{variable}'" in problem.notes[0]
 
 
 def test_an_empty_domain_is_one_message_and_exit_status_2(cases):

@@ -83,6 +83,55 @@ def test_a_model_means_what_it_means_to_pyomo_and_takes_its_solution_back(change
     assert all(row.slack() > -1e-7 for row in model.component_data_objects(pyo.Constraint, active=True))
 
 
+def with_spare(**declaration):
+    return lambda model: model.add_component("spare", pyo.Var(**declaration))
+
+
+def with_fixed_variable_of_an_inactive_block(model):
+    model.site.deactivate()
+    model.site.make.fix(-1, skip_validation=True)
+
+
+IMPOSSIBLE = {
+    "'spare' has crossed bounds: lower 7, upper 2": with_spare(bounds=(7, 2)),
+    "'spare' has crossed bounds: lower 0, upper -1": with_spare(domain=pyo.NonNegativeReals, bounds=(None, -1)),
+    "'spare' is integer, but no integer": with_spare(domain=pyo.Integers, bounds=(0.2, 0.8)),
+    "'spare' has an empty domain": with_spare(domain=pyo.RangeSet(1, 0)),
+    "'buy' has crossed bounds": lambda model: model.buy.setub(-1),
+    "'open[b]' has crossed bounds": lambda model: model.open["b"].setlb(2),
+    "'buy' is fixed at -1, outside its bounds": lambda model: model.buy.fix(-1, skip_validation=True),
+    "'open[a]' is fixed at -1, outside its bounds": lambda model: model.open["a"].fix(-1, skip_validation=True),
+    "'open[a]' is fixed at 0.5, outside its domain": lambda model: model.open["a"].fix(0.5, skip_validation=True),
+    "'open[a]' is fixed at 1, outside its bounds": lambda model: (model.open["a"].fix(1), model.open["a"].setub(0)),
+    "'site.make' is fixed at -1": with_fixed_variable_of_an_inactive_block,
+}
+
+
+@pytest.mark.parametrize("note", IMPOSSIBLE)
+def test_a_variable_that_can_take_no_value_makes_the_model_infeasible(note):
+    model = plant()
+    IMPOSSIBLE[note](model)
+    pair = [plant(), model]
+    problems = [from_pyomo(model), from_pyomo_scenarios(pair), from_pyomo_scenarios(pair, first_stage="open")]
+    for problem in problems:
+        assert solved(problem).getModelStatus().name == "kInfeasible"
+        assert note in " ".join(problem.notes)
+
+
+def test_round_off_and_what_is_deactivated_make_nothing_infeasible():
+    model = plant()
+    model.open["a"].fix(1 - 1e-9, skip_validation=True)
+    model.buy.fix(-1e-9, skip_validation=True)
+    model.site.make.bounds = (3 + 4e-16, 3)
+    model.old = pyo.Block()
+    model.old.spare = pyo.Var(bounds=(7, 2))
+    model.old.deactivate()
+    model.later = pyo.Param(mutable=True)
+    model.spare = pyo.Var(bounds=(model.later, 2))
+    problem = from_pyomo(model)
+    assert (optimum(problem), problem.notes) == (pytest.approx(3 + 3 + 1), ())
+
+
 def test_a_row_that_fixing_makes_false_is_kept():
     model = plant()
     model.open.fix(1)

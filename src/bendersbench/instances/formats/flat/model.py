@@ -15,7 +15,7 @@ Mask = NDArray[np.bool_]
 
 @dataclass(eq=False, kw_only=True)
 class FlatModel:
-    """A mixed-integer program."""
+    """A mixed-integer program. If its reader found it infeasible, `contradiction` says why."""
 
     cost: Vector
     matrix: sparse.csr_array
@@ -29,6 +29,7 @@ class FlatModel:
     constant: float = 0.0
     maximise: bool = False
     notes: Sequence[str] = ()
+    contradiction: str = ""
 
     def fixed_at_integer(self) -> Mask:
         """The columns that are integer whether or not they are said to be."""

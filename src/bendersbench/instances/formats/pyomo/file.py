@@ -9,22 +9,23 @@ import os
 import sys
 import traceback
 import types
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
 from bendersbench.errors import InputError
+from bendersbench.instances.formats.pyomo.arguments import checked_arguments
+from bendersbench.instances.formats.pyomo.creators import created_scenarios
 from bendersbench.instances.formats.pyomo.declarations import is_extensive_form
 from bendersbench.instances.formats.pyomo.model import from_pyomo
 from bendersbench.instances.formats.pyomo.scenarios import from_pyomo_scenarios
 from bendersbench.instances.formats.text import fault, plain, read_text, stem
 from bendersbench.instances.problem import Problem
-from bendersbench.parameters import added_later, configure
+from bendersbench.parameters import added_later
 
 _BUILDERS = ("build", "build_model", "create_model")
 _PYSP = {"pysp_instance_creation_callback", "pysp_scenario_tree_model_callback"}
-_SCALARS = {kind.__name__: kind for kind in (bool, int, float, str)}
 
 
 @dataclass
@@ -69,10 +70,10 @@ class PyomoFile:
                     "Define scenario_creator and scenario_names_creator instead, as for mpi-sppy."
                 )
         elif not (builders or "models" in namespace or any(map(is_extensive_form, built))):
-            return _created_scenarios(namespace, arguments, place)
+            return created_scenarios(namespace, arguments, place)
         if builders and (arguments or not ("model" in namespace or "models" in namespace)):
-            return builders[0](**_arguments(builders[0], arguments, place))
-        _arguments(lambda: None, arguments, f"{place}, which has no function build()")
+            return builders[0](**checked_arguments(builders[0], arguments, place))
+        checked_arguments(lambda: None, arguments, f"{place}, which has no function build()")
         if "models" in namespace:
             return namespace["models"], namespace.get("probabilities")
         models = {id(value): name for name, value in namespace.items() if isinstance(value, Model)}
@@ -106,22 +107,6 @@ def _compiled(path: Path, text: str) -> types.CodeType:
         return compile(plain(text), str(path), "exec", dont_inherit=True)
 
 
-def _created_scenarios(namespace: Mapping[str, Any], arguments: Mapping[str, Any], place: str) -> list[Any]:
-    """The models of a file written for mpi-sppy. Each parameter goes to whichever of its two functions takes it."""
-    creator, namer = namespace["scenario_creator"], namespace.get("scenario_names_creator")
-    if not callable(namer):
-        raise InputError(f"{place} has scenario_creator, so it needs scenario_names_creator or a function build().")
-    for_namer = inspect.signature(namer).parameters
-    creator_name, *for_creator = list(inspect.signature(creator).parameters) or [""]
-    names = namer(**_arguments(namer, {key: arguments[key] for key in arguments if key in for_namer}, place))
-    takes_any = inspect.getfullargspec(creator).varkw
-    given = {key: arguments[key] for key in arguments if takes_any or key in for_creator or key not in for_namer}
-    if "num_scens" in for_creator:  # by convention the creator gets it too, to work out a probability
-        given["num_scens"] = len(names)
-    keywords = _arguments(creator, given, place, without=creator_name)
-    return [creator(name, **keywords) for name in names]
-
-
 def _takes_first_stage(namespace: Mapping[str, Any]) -> bool:
     """Whether a function of the file has a parameter of that name, which is then the file's own."""
     functions = (namespace.get(name) for name in (*_BUILDERS, "scenario_creator", "scenario_names_creator"))
@@ -138,33 +123,6 @@ def _problem(found: Any, first_stage: Any) -> Problem:
     if isinstance(found, list | tuple | dict):
         return from_pyomo_scenarios(found, first_stage=first_stage)
     return from_pyomo(found, first_stage)
-
-
-def _arguments(builder: Callable[..., Any], given: Mapping[str, Any], place: str, without: str = "") -> dict[str, Any]:
-    """`given`, checked against the builder's signature. Text gets the type of the annotation, or of the default."""
-    parameters = inspect.signature(builder).parameters.values()
-    named = [p for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD) and p.name != without]
-    hints = {p.name: _hint(p) for p in named}
-    fields = [(p.name, hints[p.name], field() if p.default is p.empty else field(default=None)) for p in named]
-    if any(p.kind is p.VAR_KEYWORD for p in parameters):
-        fields += [(name, Any, field()) for name in given if name not in hints and name.isidentifier()]
-    values = {name: _literal(value) if hints.get(name, Any) is Any else value for name, value in given.items()}
-    checked: Any = configure(dataclasses.make_dataclass("Arguments", fields, kw_only=True), values, place)
-    return {name: getattr(checked, name) for name in given}
-
-
-def _hint(parameter: inspect.Parameter) -> Any:
-    if parameter.annotation is not parameter.empty:
-        return _SCALARS.get(getattr(parameter.annotation, "__name__", str(parameter.annotation)), Any)
-    kind = type(parameter.default)
-    return kind if kind in (bool, float, str) else Any  # a default of 10 does not rule out 12.5
-
-
-def _literal(value: Any) -> Any:
-    try:
-        return ast.literal_eval(value) if isinstance(value, str) else value
-    except (ValueError, SyntaxError):
-        return {"true": True, "false": False}.get(value.lower(), value)
 
 
 @contextlib.contextmanager

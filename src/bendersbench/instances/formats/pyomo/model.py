@@ -12,6 +12,7 @@ from bendersbench.errors import InputError
 from bendersbench.instances.formats.flat.model import FlatModel, decompose
 from bendersbench.instances.formats.flat.patterns import matching
 from bendersbench.instances.formats.flat.roundoff import without_roundoff
+from bendersbench.instances.formats.pyomo.contradictions import contradictions
 from bendersbench.instances.formats.pyomo.declarations import check_no_annotation, is_one_scenario
 from bendersbench.instances.problem import Problem
 
@@ -29,6 +30,8 @@ def from_pyomo(model: Any, first_stage: Any = None) -> Problem:
     flat = flatten(model)
     first = None if first_stage is None else flat.among(matching(first_stage, variables_of(model)))
     problem = decompose(flat, title(model), first)
+    if flat.contradiction:
+        problem = replace(problem, notes=(*problem.notes, f"The model is infeasible: {flat.contradiction}."))
     if is_one_scenario(model):
         note = "The model declares itself one scenario of a stochastic program, and is solved as the only one."
         problem = replace(problem, notes=(*problem.notes, note))
@@ -90,6 +93,11 @@ def flatten(model: Any, kept: Sequence[Any] = ()) -> FlatModel:
     objective = _linear(objectives[0], "objective")
     constraints = list(model.component_data_objects(Constraint, active=True))
     rows = [_linear(constraint, "constraint") for constraint in constraints]
+    row_names = [constraint.name for constraint in constraints]
+    impossible = contradictions(model, [*(part.expr for part in (*objectives, *constraints)), *kept])
+    if impossible:  # the row 0 ≥ 1 stands in for the bounds that cannot hold
+        rows.append(((), (), 0.0, 1.0, math.inf))
+        row_names.append("impossible_bounds")
 
     # Columns come in the order of declaration, whatever the data. A fixed binary stays, to be listed among the chosen.
     used = {id(variable): variable for _, variables, *_ in (objective, *rows) for variable in variables}
@@ -97,11 +105,13 @@ def flatten(model: Any, kept: Sequence[Any] = ()) -> FlatModel:
     declared = {
         id(variable): variable
         for variable in model.component_data_objects(Var, active=True)
-        if id(variable) in used or (variable.fixed and variable.value in (0, 1) and is_binary(variable))
+        if id(variable) in used
+        or (variable.fixed and (variable.value in (0, 1) or id(variable) in impossible) and is_binary(variable))
     }
     variables = list((declared | used).values())
     position = {id(variable): j for j, variable in enumerate(variables)}
-    lower, upper, integer = np.array([_domain(variable, model) for variable in variables]).reshape(-1, 3).T.copy()
+    domains = [_domain(variable, model, id(variable) in impossible) for variable in variables]
+    lower, upper, integer = np.array(domains).reshape(-1, 3).T.copy()
 
     cost = np.zeros(len(variables))
     cost[[position[id(variable)] for variable in objective[1]]] = objective[0]
@@ -119,9 +129,10 @@ def flatten(model: Any, kept: Sequence[Any] = ()) -> FlatModel:
         upper=upper,
         integer=integer.astype(bool),
         names=[variable.name for variable in variables],
-        row_names=[constraint.name for constraint in constraints],
+        row_names=row_names,
         constant=objective[2],
         maximise=not objectives[0].is_minimizing(),
+        contradiction=next(iter(impossible.values()), ""),
     )
     return without_roundoff(flat)
 
@@ -148,10 +159,12 @@ def _linear(component: Any, kind: str) -> tuple[Sequence[float], Sequence[Any], 
     return coefficients, terms.linear_vars, constant, *_interval(lower, upper)
 
 
-def _domain(variable: Any, model: Any) -> tuple[float, float, bool]:
-    """The variable's bounds, and whether it is integer."""
+def _domain(variable: Any, model: Any, impossible: bool) -> tuple[float, float, bool]:
+    """The variable's bounds, and whether it is integer. If its own are `impossible`, it has those of its domain."""
     if variable.model() is not model.model():
         raise InputError(f"variable '{variable.name}' belongs to another model, or to none.")
+    if impossible and (step := _step(variable)) in (0, 1):
+        return *_interval(*variable.domain.bounds()), step == 1
     if variable.fixed:
         if variable.value is None or not math.isfinite(variable.value):
             raise InputError(f"variable '{variable.name}' is fixed, but its value is {variable.value}.")
@@ -164,9 +177,9 @@ def _domain(variable: Any, model: Any) -> tuple[float, float, bool]:
         lower, upper = _interval(*variable.bounds)
     except (ValueError, TypeError, ArithmeticError) as error:
         raise InputError(f"the bounds of variable '{variable.name}' cannot be evaluated: {_one_line(error)}") from None
-    if not lower <= upper:
-        raise InputError(f"variable '{variable.name}' has crossed bounds: lower {lower:g}, upper {upper:g}.")
-    return lower, upper, step == 1
+    if math.isnan(lower) or math.isnan(upper):
+        raise InputError(f"variable '{variable.name}' has NaN bounds: lower {lower:g}, upper {upper:g}.")
+    return min(lower, upper), max(lower, upper), step == 1  # they may still cross by round-off
 
 
 def _step(variable: Any) -> float | None:

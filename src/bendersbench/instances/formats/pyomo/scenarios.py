@@ -60,6 +60,8 @@ def from_pyomo_scenarios(
         shared = _shared_names(stages)
         if first_stage is None:
             notes.insert(0, f"The first stage is as the models declare it. Variables in it: {len(shared[0]):,}.")
+    causes = [f"in scenario {number}, {part.contradiction}" for number, part in enumerate(parts) if part.contradiction]
+    notes += [f"The problem is infeasible: {cause}." for cause in causes[:1]]
     problem = join_scenarios(parts, shared, weights, title(listed[0]))
     return replace(problem, notes=(*notes, *problem.notes))
 
