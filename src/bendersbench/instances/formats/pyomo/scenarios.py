@@ -60,6 +60,8 @@ def from_pyomo_scenarios(
         shared = _shared_names(stages)
         if first_stage is None:
             notes.insert(0, f"The first stage is as the models declare it. Variables in it: {len(shared[0]):,}.")
+    causes = [f"in scenario {number}, {part.contradiction}" for number, part in enumerate(parts) if part.contradiction]
+    notes += [f"The problem is infeasible: {cause}." for cause in causes[:1]]
     problem = join_scenarios(parts, shared, weights, title(listed[0]))
     return replace(problem, notes=(*notes, *problem.notes))
 
@@ -164,7 +166,7 @@ def _weights(models: Any, listed: Sequence[Any], probabilities: Any) -> tuple[li
             raise InputError(f"a probability must lie between 0 and 1, not {weight}.")
     if not sum_to_one(weights):
         raise InputError(f"the scenarios' probabilities sum to {math.fsum(weights):.8g}, not 1.")
-    factor, remarks = scaling(math.fsum(weights), always=probabilities is None)  # as mpi-sppy does
+    factor, remarks = scaling(math.fsum(weights), "scaled" if probabilities is None else "auto")  # as mpi-sppy does
     return [factor * weight for weight in weights], notes + remarks
 
 
