@@ -10,14 +10,14 @@ import numpy as np
 
 from bendersbench.errors import InputError, unknown
 from bendersbench.harness import registry
+from bendersbench.harness.attempts import solve_checked
 from bendersbench.instances.counting import counted, counted_patterns
 from bendersbench.instances.problem import Problem, Vector
 from bendersbench.instances.public.catalogue import is_public
 from bendersbench.parameters import configure, settable
-from bendersbench.reference.verifier import objective_unit
-from bendersbench.solvers.forms.binary import to_binaries
+from bendersbench.reference.verifier import Verifier, objective_unit
 from bendersbench.solvers.protocols import Method
-from bendersbench.solvers.run import Result, Run, Settings, Status, Step
+from bendersbench.solvers.run import Result, Run, Settings, Step
 
 
 def load(source: str | os.PathLike[str], /, **parameters: Any) -> Problem:
@@ -45,10 +45,16 @@ def part(kind: str, name: str) -> type:
 
 
 def recourse(problem: Problem, result: Result) -> list[Vector]:
-    """The second stage of the result's solution: one vector a scenario."""
-    from bendersbench.solvers.judges.cold import solve_cold
-
-    return solve_cold(problem, _point(problem, result)).recourse
+    """The second stage of the result's solution, checked in `problem`: one vector a scenario, or none if none holds."""
+    verifier = Verifier(problem)
+    x = _point(problem, result)
+    solution = None if result._solution is None else verifier.checked(result._solution)
+    if solution is None or not np.isclose(verifier.value(solution), result.objective or 0.0, rtol=1e-6, atol=0):
+        found = verifier.complete(verifier.padded(x))  # the result may be that of another sample of scenarios
+        solution = found.values if found.ending == "found" else verifier.complete_loosely(verifier.padded(x), None)
+    if solution is None:
+        return []
+    return np.split(solution, problem.size + np.cumsum([0, *(len(s.cost) for s in problem.scenarios)]))[1:-1]
 
 
 def load_solution(model: Any, problem: Problem, result: Result) -> None:
@@ -61,8 +67,6 @@ def load_solution(model: Any, problem: Problem, result: Result) -> None:
 def _point(problem: Problem, result: Result) -> Vector:
     if (x := result.point(problem)) is None:
         raise InputError(f"the result has no solution: its status is {result.status}.")
-    if np.isnan(x).any():
-        raise InputError("the result lacks its continuous first stage: the time ran out before that was recovered.")
     return x
 
 
@@ -97,7 +101,8 @@ def execute(
     supervisor: Callable[[Run], None] | None = None,
     prepared: bool = False,
 ) -> Result:
-    """One timed run. The method's optional `screen` and `prepare` come before the clock starts.
+    """One timed run, with its answer checked. The method's optional `screen` comes before the clock starts, and so
+    does its `prepare`, unless the caller has `prepared` it.
 
     A `supervisor` is handed the run as it starts, and takes it upon itself to end it if it overruns.
     """
@@ -109,11 +114,7 @@ def execute(
     with Run(problem, settings, watch, supervised=supervisor is not None) as run:
         if supervisor:
             supervisor(run)
-        try:
-            status = solve_in_its_form(method, problem, run)
-        except MemoryError:
-            status = "memory_limit"
-        return completed(problem, run.result(status))
+        return completed(problem, solve_checked(method, problem, run))
 
 
 def completed(problem: Problem, result: Result) -> Result:
@@ -123,10 +124,3 @@ def completed(problem: Problem, result: Result) -> Result:
     if problem.meaning and result.objective is not None and (x := result.point(problem)) is not None:
         result = replace(result, notes=[*result.notes, *problem.meaning.review(x, result.objective)])
     return result
-
-
-def solve_in_its_form(method: Method, problem: Problem, run: Run) -> Status:
-    """A method that does not call itself `general` is handed binaries over an LP."""
-    if not getattr(method, "general", False):
-        problem = to_binaries(problem, run, "this method")
-    return method.solve(problem, run)

@@ -18,6 +18,8 @@ from bendersbench.instances.units import ANCHOR, COST, ENTRY, Ties, fit_exponent
 Nodes = NDArray[np.int64]
 
 MEANT = 1e-14, 1e15  # a bound outside this range stands for zero or for infinity, and says nothing of the units
+CANCELLED = 1e-14, 1e-2  # what is left of a side, as a share of its M: below the first, it is round-off
+STEEPEST_PENALTY = 1e12  # times the true costs; a cost further below the typical one is round-off
 ORDINARY, WANTED_COST, WANTED_ROW = (2.0**-7, 2.0**20), (1.0, 2.0**10), (0.5, 2.0**16)
 
 
@@ -35,7 +37,7 @@ class _Graph:
 
     def __init__(self) -> None:
         self.count = 2
-        self._parts: list[tuple[Nodes, Nodes, Vector, Nodes]] = []
+        self._parts: list[tuple[Nodes, Nodes, Vector, Nodes, Mask]] = []
 
     def nodes(self, free: Mask) -> Nodes:
         """A new node for each free row or column, and node 0 for the others."""
@@ -44,21 +46,52 @@ class _Graph:
 
     def entries(self, matrix: sparse.csr_array, rows: Nodes, columns: Nodes) -> None:
         tails = columns[matrix.indices]
-        kinds = np.where(tails > 0, ENTRY, ANCHOR)
-        self._parts.append((np.repeat(rows, np.diff(matrix.indptr)), tails, matrix.data, kinds))
+        self._add(np.repeat(rows, np.diff(matrix.indptr)), tails, matrix.data, np.where(tails > 0, ENTRY, ANCHOR))
 
-    def bounds(self, nodes: Nodes, sides: list[Vector]) -> None:
-        sizes = np.abs(sides)
-        largest = np.where((sizes > MEANT[0]) & (sizes < MEANT[1]), sizes, 0.0).max(axis=0)
-        self._parts.append((nodes, 0 * nodes, largest, np.full(len(nodes), ANCHOR)))
+    def bounds(self, nodes: Nodes, lower: Vector, upper: Vector) -> None:
+        """Given a row of limits for each scenario, one anchor for each node: its demand, or else its nearer limit."""
+
+        def largest(sizes: Vector) -> Vector:
+            return np.where((sizes > MEANT[0]) & (sizes < MEANT[1]), sizes, 0.0).max(axis=0)
+
+        demand = np.maximum(largest(lower), largest(-upper))
+        below, above = largest(-lower), largest(upper)
+        nearer = np.where((below > 0) & (above > 0), np.minimum(below, above), below + above)
+        self._add(nodes, 0 * nodes, np.where(demand > 0, demand, nearer), np.full(len(nodes), ANCHOR), demand > 0)
 
     def costs(self, nodes: Nodes, costs: Vector) -> None:
-        self._parts.append((np.ones_like(nodes), nodes, costs, np.full(len(nodes), COST)))
+        self._add(np.ones_like(nodes), nodes, costs, np.full(len(nodes), COST))
 
     def ties(self) -> Ties:
-        head, tail, number, kind = map(np.concatenate, zip(*self._parts, strict=True))
+        head, tail, number, kind, is_demand = map(np.concatenate, zip(*self._parts, strict=True))
         kept = (number != 0) & (head > 0)
-        return Ties(head[kept], tail[kept], np.log2(np.abs(number[kept])), kind[kept])
+        return Ties(head[kept], tail[kept], np.log2(np.abs(number[kept])), kind[kept], is_demand[kept])
+
+    def _add(self, head: Nodes, tail: Nodes, numbers: Vector, kind: Nodes, is_demand: Mask | None = None) -> None:
+        self._parts.append((head, tail, numbers, kind, np.zeros(len(head), bool) if is_demand is None else is_demand))
+
+
+def _sides(parts: Sequence[Problem | Scenario], *matrices: tuple[sparse.csr_array, Mask]) -> tuple[Vector, Vector]:
+    """The rows' sides in each of `parts`. A side that all but cancels its integers' entries holds an M, as that of
+    y + M x ≤ b + M does, and is given without it.
+    """
+    lower = _stacked(part.row_lower for part in parts)
+    upper = _stacked(part.row_upper for part in parts)
+    rising, falling = np.zeros((2, lower.shape[1]))
+    for matrix, integer in matrices:
+        if len(own := np.flatnonzero(integer[matrix.indices]) if integer.any() else ()):
+            rows = np.searchsorted(matrix.indptr, own, side="right") - 1
+            rising += np.bincount(rows, matrix.data[own].clip(min=0), len(rising))
+            falling += np.bincount(rows, matrix.data[own].clip(max=0), len(rising))
+
+    def net(sides: Vector, big: Vector) -> Vector:
+        if not big.any():
+            return sides
+        rest = np.abs(sides - big)
+        return np.where(rest < CANCELLED[1] * np.abs(big), (sides - big) * (rest > CANCELLED[0] * np.abs(big)), sides)
+
+    with np.errstate(invalid="ignore"):  # an infinite side stays as it is
+        return net(lower, falling), net(upper, rising)
 
 
 def rescale(problem: Problem) -> Scaled:
@@ -67,18 +100,18 @@ def rescale(problem: Problem) -> Scaled:
     first = graph.nodes(~problem.integer)
     rows = graph.nodes(np.zeros(len(problem.row_lower), bool) if not first.any() else abs(problem.matrix) @ first > 0)
     graph.entries(problem.matrix, rows, first)
-    graph.bounds(rows, [problem.row_lower, problem.row_upper])
-    graph.bounds(first, [problem.lower, problem.upper])
+    graph.bounds(rows, *_sides([problem], (problem.matrix, problem.integer)))
+    graph.bounds(first, problem.lower[None], problem.upper[None])
     graph.costs(first, problem.cost)
     second, costs = {}, {}
     for key, like in kinds.items():
         own_rows, columns = graph.nodes(np.ones(len(like[0].row_lower), bool)), graph.nodes(~like[0].integer)
         graph.entries(like[0].matrix, own_rows, columns)
         graph.entries(like[0].link, own_rows, first)
-        graph.bounds(own_rows, _distinct(side for s in like for side in (s.row_lower, s.row_upper)))
-        graph.bounds(columns, _distinct(side for s in like for side in (s.lower, s.upper)))
+        graph.bounds(own_rows, *_sides(like, (like[0].matrix, like[0].integer), (like[0].link, problem.integer)))
+        graph.bounds(columns, _stacked(s.lower for s in like), _stacked(s.upper for s in like))
         weight = len(problem.scenarios) * max(s.probability for s in like)  # many scenarios do not make costs small
-        costs[key], second[key] = weight * np.abs(_distinct(s.cost for s in like)).max(axis=0), (own_rows, columns)
+        costs[key], second[key] = weight * np.abs(_stacked(s.cost for s in like)).max(axis=0), (own_rows, columns)
         graph.costs(columns, costs[key])
     exponents = fit_exponents(graph.ties(), graph.count)
     factors = np.ones(graph.count) if exponents is None else 2.0**exponents
@@ -107,6 +140,9 @@ def _objective_gain(costs: Vector, integer_costs: Vector, rescaled: bool) -> flo
     gain = float(_into(typical, WANTED_COST, WANTED_COST if rescaled else ORDINARY))
     if gain * least < ORDINARY[0]:
         gain = float(_into(least, WANTED_COST, ORDINARY))
+    cheapest = costs[costs * STEEPEST_PENALTY > typical].min()
+    while gain < 1 and gain * cheapest < WANTED_COST[0] / 2:  # the typical cost may be a penalty
+        gain *= 2
     while gain > 1 and gain * costs.max() > ORDINARY[1]:  # the small costs are tie-breakers
         gain /= 2
     return gain
@@ -124,8 +160,9 @@ def _by_matrix(scenarios: Sequence[Scenario]) -> dict[tuple[int, bytes], list[Sc
     return kinds
 
 
-def _distinct(arrays: Iterator[Vector]) -> list[Vector]:
-    return list({id(array): array for array in arrays}.values())
+def _stacked(arrays: Iterator[Vector]) -> Vector:
+    """A row for each distinct array."""
+    return np.array(list({id(array): array for array in arrays}.values()))
 
 
 def _row_sizes(problem: Problem) -> Vector:

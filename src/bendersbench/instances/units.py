@@ -5,6 +5,9 @@ base-2 logarithm of a node's factor, the number's logarithm becomes  size + u[he
 has no unit to choose: integer columns and right-hand sides. Making these logarithms small is a fit on a graph, and a
 change of the user's units only shifts the answer. Curtis and Reid (1972) fit least squares; we fit absolute values,
 which a few big Ms and penalties do not pull.
+
+Ms and idle bounds may also be the many. They always lie above the model's true quantities, so what lies far above the
+*demands*, the sides and bounds that keep a solution away from zero, is left out of the fit.
 """
 
 from typing import NamedTuple
@@ -29,6 +32,8 @@ DENSE_NODES = 150
 
 ORDINARY = np.array([[-10.0, -7.0, -14.0], [20.0, 20.0, 27.0]])  # the logarithms that HiGHS's tolerances suit, by kind
 LEAST_GAIN = 6.0
+BIG = 11.0  # an anchor this many powers of two above the demands is an M or an idle bound
+NOISE = -33.0  # an anchor below this in the user's numbers may be round-off, and is not what the others are judged by
 
 
 class Ties(NamedTuple):
@@ -36,9 +41,10 @@ class Ties(NamedTuple):
     tail: NDArray[np.int64]
     size: Vector
     kind: NDArray[np.int64]
+    is_demand: NDArray[np.bool_]
 
     def only(self, kept: NDArray[np.bool_]) -> "Ties":
-        return Ties(self.head[kept], self.tail[kept], self.size[kept], self.kind[kept])
+        return Ties._make(field[kept] for field in self)
 
     def after(self, exponents: Vector) -> Vector:
         return self.size + exponents[self.head] - exponents[self.tail]
@@ -46,8 +52,12 @@ class Ties(NamedTuple):
 
 def fit_exponents(ties: Ties, nodes: int) -> Vector | None:
     """A whole exponent for each node, or None if the model is well scaled as it is. Node 1 is the objective."""
-    odd = (ties.size < ORDINARY[0, ties.kind]) | (ties.size > ORDINARY[1, ties.kind])
-    if not odd.any() or _only_outliers(ties, odd, nodes):
+    if not _odd(ties).any():
+        return None
+    part = _parts(ties, nodes)
+    ties = ties.only(~_big(ties, part))
+    odd = _odd(ties)
+    if not odd.any() or _only_outliers(ties, odd, part):
         return None
     exponents = _reweighted(ties, _least_squares(ties, np.ones(len(ties.size)), np.zeros(nodes)), SEEKING_ROUND_OFF)
     real = ties.after(exponents) > ROUND_OFF
@@ -57,13 +67,41 @@ def fit_exponents(ties: Ties, nodes: int) -> Vector | None:
     return exponents if np.any(odd & real & (gain >= LEAST_GAIN)) else None
 
 
-def _only_outliers(ties: Ties, odd: NDArray[np.bool_], nodes: int) -> bool:
+def _odd(ties: Ties) -> NDArray[np.bool_]:
+    return (ties.size < ORDINARY[0, ties.kind]) | (ties.size > ORDINARY[1, ties.kind])
+
+
+def _parts(ties: Ties, nodes: int) -> NDArray[np.int32]:
+    """The connected part of the matrix that each node is in. The entries leave each part one unit to choose."""
+    entries = ties.only(ties.kind == ENTRY)
+    graph = sparse.coo_array((np.ones(len(entries.head)), (entries.head, entries.tail)), (nodes, nodes))
+    return connected_components(graph, directed=False)[1]
+
+
+def _big(ties: Ties, part: NDArray[np.int32]) -> NDArray[np.bool_]:
+    """Which ties are anchors far above their part's median demand or, if it has no demand, its smallest anchor."""
+    entries = ties.only(ties.kind == ENTRY)
+    exponents = np.zeros(len(part))
+    if np.abs(entries.size).max(initial=0) > BIG:  # rows and columns in units of their own cannot be compared as given
+        exponents = _least_squares(entries, np.ones(len(entries.size)), exponents)
+    sizes = ties.after(exponents)
+    is_anchor = ties.kind == ANCHOR
+    level = np.full(part.max() + 1, np.inf)
+    meant = is_anchor & (ties.size > NOISE)
+    np.minimum.at(level, part[ties.head[meant]], sizes[meant])
+    demands = np.flatnonzero(meant & ties.is_demand)
+    demands = demands[np.lexsort((sizes[demands], part[ties.head[demands]]))]
+    parts, first, count = np.unique(part[ties.head[demands]], return_index=True, return_counts=True)
+    level[parts] = sizes[demands[first + count // 2]]
+    return is_anchor & (sizes > level[part[ties.head]] + BIG)
+
+
+def _only_outliers(ties: Ties, odd: NDArray[np.bool_], part: NDArray[np.int32]) -> bool:
     """Whether the odd numbers are a few among many ordinary ones, which large models always have. It spares the fit."""
-    entries, anchors = ties.kind == ENTRY, ties.only(ties.kind == ANCHOR)
-    if len(odd) < 1000 or np.any(odd & entries):
+    if len(odd) < 1000 or np.any(odd & (ties.kind == ENTRY)):
         return False
-    graph = sparse.coo_array((np.ones(entries.sum()), (ties.head[entries], ties.tail[entries])), (nodes, nodes))
-    count, part = connected_components(graph, directed=False)
+    anchors = ties.only(ties.kind == ANCHOR)
+    count = part.max() + 1
     number = np.bincount(part[anchors.head], minlength=count)
     level = np.bincount(part[anchors.head], anchors.size, count) / number.clip(min=1)  # each part's typical value
     priced = part[ties.tail[odd & (ties.kind == COST)]]
@@ -80,7 +118,8 @@ def _reweighted(ties: Ties, exponents: Vector, prices: Vector) -> Vector:
 
 def _least_squares(ties: Ties, weights: Vector, start: Vector) -> Vector:
     """The normal equations are the graph's Laplacian. A slight pull to 0 settles the nodes that nothing anchors."""
-    nodes, (head, tail, size, _) = len(start), ties
+    nodes = len(start)
+    head, tail, size = ties.head, ties.tail, ties.size
     degree = (np.bincount(head, weights, nodes) + np.bincount(tail, weights, nodes))[1:] + 1e-7
     pull = (np.bincount(tail, weights * size, nodes) - np.bincount(head, weights * size, nodes))[1:]
     if nodes <= DENSE_NODES:

@@ -41,7 +41,7 @@ class Verifier:
         return arithmetic.checked(self._model, solution, tolerance)
 
     def fault_in_first_stage(self, x: Vector) -> str:
-        """Why `x` is not in X, as far as that shows in its bounds and its integers. NaN stands for a value not given."""
+        """Why `x` is not in X, as far as its bounds and its integers show. NaN stands for a value not given."""
         problem = self._problem
         if x.shape != (problem.size,):
             return f"it has {x.size} values for {problem.size} variables"
@@ -49,7 +49,7 @@ class Verifier:
         for j in np.flatnonzero(
             np.abs(nearest - x) > OFF_A_BOUND * np.maximum(1.0, np.abs(nearest) * ~problem.integer)
         ):
-            return f"'{problem.names[j]}' is {x[j]:g}"
+            return f"'{problem.names[int(j)]}' is {x[j]:g}"
         return ""
 
     def broken_first_stage_row(self, x: Vector) -> str:
@@ -58,7 +58,7 @@ class Verifier:
         point = np.nan_to_num(arithmetic.snapped(self._model, self.padded(x)))
         broken = arithmetic.broken_rows(self._model, point)[: len(problem.row_lower)]
         for row in np.flatnonzero(broken):
-            return f"row '{problem.row_names[row]}'" if problem.row_names else f"row {row}"
+            return f"row '{problem.row_names[int(row)]}'" if problem.row_names else f"row {row}"
         return ""
 
     def padded(self, x: Vector) -> Vector:
@@ -74,9 +74,9 @@ class Verifier:
         best = Found("undecided")
         for way in WAYS:
             found = self._by_pieces(self._model, partial, way, deadline)
-            if found.ending == "found" and (best.ending != "found" or self._is_better(found.values, best.values)):
-                best = found
-            elif best.ending == "undecided":
+            if (
+                found.ending == "found" and (best.ending != "found" or self._is_better(found.values, best.values))
+            ) or best.ending == "undecided":
                 best = found
             if best.ending == "found" and self.attains(best.values, wanted):
                 break
@@ -175,6 +175,6 @@ class Verifier:
 
 def objective_unit(problem: Problem, terms: float = 0.0) -> float:
     """What an absolute tolerance on the objective is multiplied by: 1, unless the costs and the `terms` are tiny."""
-    costs = {id(part.cost): part.cost for part in (problem, *problem.scenarios)}
+    costs = {id(cost): cost for cost in (problem.cost, *(scenario.cost for scenario in problem.scenarios))}
     largest = max(terms, np.abs(np.concatenate(list(costs.values()))).max(initial=abs(problem.constant)))
     return min(1.0, float(largest) / TINY_COSTS) if largest else 1.0

@@ -7,13 +7,13 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
-from bendersbench.errors import InputError
+from bendersbench.errors import InputError, SolverError
 from bendersbench.instances.problem import Problem, Vector
 from bendersbench.parameters import at_least
 
@@ -61,8 +61,9 @@ class Step(NamedTuple):
 
 
 class Form(NamedTuple):
-    """A problem restated. `back` and `forth` turn its points into those of the problem before, and from them. That
-    one's objective is `unit` times its own. `shown` says that the user would know its first stage by name.
+    """A problem restated. `back` turns its solutions, x and then each y, into those of the problem before. `forth`
+    turns an x of that one into its own. That one's objective is `unit` times its own. `shown` says that the user would
+    know its first stage by name.
     """
 
     problem: Problem
@@ -110,7 +111,7 @@ class Result:
         return pd.DataFrame(self.steps, columns=Step._fields).astype({"objective": float, "bound": float})
 
     def as_dict(self) -> dict[str, Any]:
-        """Everything but `x` and the trace, as strict JSON values."""
+        """Everything but the vectors and the trace, as strict JSON values."""
         return {name: value for name, value in vars(self).items() if name not in ("x", "steps", "_solution")}
 
     def point(self, problem: Problem) -> Vector | None:
@@ -124,7 +125,7 @@ class Run:
     """What a method reports to, and asks whether to stop. Its values are to be minimised: `problem.sign` × the user's.
 
     The clock starts when it is made. `watch` is called with each new row of the trace. A run is `supervised` if
-    whoever started it will end it when it overruns.
+    whoever started it will end it when it overruns; `pausing` tells them of work that is off the clock.
     """
 
     def __init__(
@@ -136,7 +137,9 @@ class Run:
     ) -> None:
         self.problem = problem
         self.settings = settings
+        self.abs_gap_asked = settings.abs_gap  # in the user's units, where that of `settings` follows the problem's
         self.incumbent: Vector | None = None
+        self.recourse: Vector | None = None  # the incumbent's, if the method gave it
         self.upper_bound = math.inf
         self.lower_bound = -math.inf
         self.points: int | None = None
@@ -148,10 +151,11 @@ class Run:
         self.split = ""
         self.notes: list[str] = []
         self.supervised = supervised
-        self.is_over = False
         self.interlude: Callable[[], bool] | None = None
         self._thread, self._lent = threading.get_ident(), 0.0
+        self.pausing: Callable[[], AbstractContextManager[object]] = nullcontext
         self._given = problem
+        self._paused_at: float | None = None
         self._forms: list[Form] = []
         self._unit = 1.0
         self._conceded = math.inf
@@ -175,7 +179,11 @@ class Run:
 
     @property
     def elapsed(self) -> float:
-        return time.perf_counter() - self._start
+        return (self._paused_at or time.perf_counter()) - self._start
+
+    @property
+    def is_paused(self) -> bool:
+        return self._paused_at is not None
 
     @property
     def time_left(self) -> float:
@@ -215,6 +223,45 @@ class Run:
         finally:
             self._spent[part] += time.perf_counter() - self._lent - start
 
+    @contextmanager
+    def off_the_clock(self) -> Iterator[None]:
+        """Stop the clock for a `with` block that checks the answer."""
+        self._paused_at = paused_at = time.perf_counter()
+        try:
+            with self.pausing():
+                yield
+        finally:
+            self._start += time.perf_counter() - paused_at
+            self._paused_at = None
+
+    def charge(self, seconds: float) -> None:
+        """Put on the clock a check that has turned out to be part of the solve."""
+        self._start -= seconds
+
+    def restart(self) -> None:
+        """Go back to the user's problem, and forget an answer that could not be confirmed. The clock runs on."""
+        self.problem = self._given
+        self.settings = replace(self.settings, abs_gap=self.abs_gap_asked)
+        self.incumbent = self.recourse = self.interlude = None
+        self.upper_bound = self._conceded = math.inf
+        self.lower_bound = -math.inf
+        self._forms = []
+        self._unit = 1.0
+        self._steps = [step._replace(objective=None, bound=None) for step in self._steps]
+
+    def retract(self, bound: float) -> None:
+        """Take back what was proved above `bound`, in the trace too, because a second solver has refuted it."""
+        if bound >= self.lower_bound:
+            return
+        self.lower_bound = float(bound)
+        sign = self.problem.sign
+        self._steps = [
+            step._replace(bound=self._shown(bound))
+            if step.bound is not None and sign * step.bound > self._unit * bound
+            else step
+            for step in self._steps
+        ]
+
     def restate(self, form: Form) -> Problem:
         """Go on with `form.problem`, before anything has been reported. The result is given in the user's terms."""
         if form.problem is not self.problem:
@@ -230,10 +277,12 @@ class Run:
             x = form.forth(x)
         return x + 0.0
 
-    def offer(self, x: Vector, value: float) -> None:
-        """Report a feasible point and its true value."""
+    def offer(self, x: Vector, value: float, recourse: Vector | None = None) -> None:
+        """Report a feasible point and its true value. Each scenario's y, end to end, spares the check finding them."""
         if value < self.upper_bound:
-            self.incumbent, self.upper_bound = x.copy(), float(value)
+            self.incumbent = x.copy()
+            self.recourse = None if recourse is None else recourse.copy()
+            self.upper_bound = float(value)
 
     def prove(self, bound: float) -> None:
         """Report that no point better than the incumbent is valued below `bound`."""
@@ -262,10 +311,11 @@ class Run:
         return "infeasible" if self.incumbent is None else "optimal"
 
     def result(self, status: Status) -> Result:
-        elapsed, self.is_over = self.elapsed, True
+        elapsed = self.elapsed
         has_values = status not in ("infeasible", "unbounded")
         objective, bound = self._user_bounds() if has_values else (None, None)
-        x, first_stage = self._user_solution() if has_values else (None, {})
+        solution, first_stage = self._user_solution() if has_values else (None, {})
+        x = None if solution is None else solution[: self._given.size][self._given.binary]
         binaries = itertools.compress(self._given.names, self._given.binary)
         return Result(
             status=status,
@@ -288,23 +338,32 @@ class Run:
             blocks=self.blocks,
             split=self.split,
             first_stage=first_stage,
+            _solution=solution,
         )
 
     def _user_solution(self) -> tuple[Vector | None, dict[str, float]]:
-        if (x := self.incumbent) is None:
+        if self.incumbent is None:
             return None, {}
+        if np.shape(self.incumbent) != (self.problem.size,):
+            raise SolverError(f"a point of {self.problem.size} values was expected, not {np.size(self.incumbent)}.")
+        unknown = np.full(sum(len(scenario.cost) for scenario in self.problem.scenarios), math.nan)
+        solution = np.append(self.incumbent, unknown if self.recourse is None else self.recourse) + 0.0
         named: dict[str, float] = {}
         for form in reversed(self._forms):
-            named |= zip(form.problem.names, (x + 0.0).tolist(), strict=True) if form.shown else ()
-            x = form.back(x)
-        named = dict(zip(self._given.names, (x + 0.0).tolist(), strict=True)) | named
-        return x[self._given.binary], {name: value for name, value in named.items() if not math.isnan(value)}
+            named |= _first_stage(form.problem, solution) if form.shown else {}
+            solution = form.back(solution) + 0.0
+        return solution, _first_stage(self._given, solution) | named
 
     def _user_bounds(self) -> tuple[float | None, float | None]:
-        def shown(value: float) -> float | None:
-            return self.problem.sign * self._unit * value + 0.0 if math.isfinite(value) else None
+        return self._shown(self.upper_bound), self._shown(min(self.lower_bound, self.upper_bound))
 
-        return shown(self.upper_bound), shown(min(self.lower_bound, self.upper_bound))
+    def _shown(self, value: float) -> float | None:
+        return self.problem.sign * self._unit * value + 0.0 if math.isfinite(value) else None
+
+
+def _first_stage(problem: Problem, solution: Vector) -> dict[str, float]:
+    pairs = zip(problem.names, solution[: problem.size].tolist(), strict=True)
+    return {name: value for name, value in pairs if not math.isnan(value)}
 
 
 def relative_gap(objective: float | None, bound: float | None) -> float | None:

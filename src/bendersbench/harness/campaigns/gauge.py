@@ -47,6 +47,11 @@ class Gauge:
         self._head[_SINCE] = time.monotonic_ns()
         self._head[_PHASE] = phase
 
+    def resume(self, elapsed: float) -> None:
+        """Go on solving after a check, with `elapsed` seconds on the run's clock."""
+        self._head[_SINCE] = time.monotonic_ns() - int(1e9 * elapsed)
+        self._head[_PHASE] = Phase.SOLVING
+
     def begin_compiling(self) -> None:
         self._head[_COMPILING] = 1
 

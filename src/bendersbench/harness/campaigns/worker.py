@@ -11,7 +11,7 @@ import sys
 import threading
 import traceback
 import typing
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from multiprocessing.connection import Connection
 from pathlib import Path
 
@@ -19,6 +19,7 @@ import psutil
 
 from bendersbench.errors import InputError, Unsuitable
 from bendersbench.harness import api, registry
+from bendersbench.harness.attempts import WrongAnswer
 from bendersbench.harness.campaigns import traces
 from bendersbench.harness.campaigns.gauge import Gauge, Phase
 from bendersbench.harness.campaigns.records import Record
@@ -33,30 +34,55 @@ _MOST_POINTS = 10**4000  # Python will not write a longer integer as text
 
 
 class Watched:
-    """A method that shows on the gauge when its clock runs, and whose exceptions become a status."""
+    """One run, which shows on the gauge when its clock runs, and whose exceptions become a status.
 
-    general = True
+    `peak` is the most memory resident while the clock ran, where the system keeps track of that.
+    """
 
-    def __init__(self, method: Method, gauge: Gauge) -> None:
-        self._method = method
+    def __init__(self, gauge: Gauge) -> None:
         self._gauge = gauge
+        self._run: Run | None = None
+        self._peak_memory: Callable[[], int | None] = lambda: None
+        self.peak: int | None = None
         self.cause = ""
-        self.failure: BaseException | None = None
 
-    def solve(self, problem: Problem, run: Run) -> Status:
-        self._gauge.enter(Phase.SOLVING)
+    def execute(self, problem: Problem, method: Method, settings: Settings) -> Result:
+        status: Status
         try:
-            status = api.solve_in_its_form(self._method, problem, run)
+            result = api.execute(problem, method, settings, self._gauge.show, self._start, prepared=True)
+            if result.status in typing.get_args(Status):
+                self.cause = "an allocation failed" if result.status == "memory_limit" else ""
+                return result
+            status, self.cause = "error", f"the method returned {result.status!r}, which is not a status"
+        except WrongAnswer as failure:  # the campaign's own check will say so
+            return failure.result
         except Unsuitable as refusal:
             status, self.cause = "skipped", str(refusal)
-        except MemoryError:
-            status, self.cause = "memory_limit", "an allocation failed"
         except Exception as error:
-            status, self.cause, self.failure = "error", _cause(error), error
+            traceback.print_exc()
+            status, self.cause = "error", _cause(error)
+        finally:
+            self._stop_clock()
+        return self._run.result(status) if self._run else Result(status)
+
+    def _start(self, run: Run) -> None:
+        self._run = run
+        run.pausing = self._paused
+        self._peak_memory = _start_peak_memory()
+        self._gauge.enter(Phase.SOLVING)
+
+    def _stop_clock(self) -> None:
         self._gauge.enter(Phase.VERIFYING)
-        if status not in typing.get_args(Status):
-            status, self.cause = "error", f"the method returned {status!r}, which is not a status"
-        return status
+        self.peak = max(self.peak or 0, self._peak_memory() or 0) or None
+
+    @contextlib.contextmanager
+    def _paused(self) -> Iterator[None]:
+        self._stop_clock()
+        try:
+            yield
+        finally:
+            self._peak_memory = _start_peak_memory()
+            self._gauge.resume(self._run.elapsed if self._run else 0.0)
 
 
 class Worker:
@@ -112,13 +138,9 @@ class Worker:
     def _measure(self, task: Task, problem: Problem, method: Method, settings: Settings) -> tuple[Result, Record]:
         # The method gets a copy, so it can neither alter what it is checked against nor leave work for a later run.
         own = copy.deepcopy(problem, {id(problem.meaning): problem.meaning})
-        watched = Watched(method, self._gauge)
+        watched = Watched(self._gauge)
         load = round(os.getloadavg()[0], 2)
-        peak_memory = _start_peak_memory()
-        result = api.execute(own, watched, settings, self._gauge.show, supervisor=lambda run: None)
-        peak = peak_memory()
-        if watched.failure:
-            traceback.print_exception(watched.failure)
+        result = watched.execute(own, method, settings)
         binaries = set(itertools.compress(problem.names, problem.binary))
         return result, Record(
             key=task.run.key,
@@ -137,7 +159,7 @@ class Worker:
             relaxed=bool(problem.relaxed),
             notes=[str(note) for note in result.notes],
             cause=watched.cause,
-            peak_memory=peak,
+            peak_memory=watched.peak,
             load=load,
             trace=traces.pack(result.steps),
             cuts=int(result.cuts),

@@ -13,6 +13,7 @@ import numpy as np
 
 from bendersbench.errors import SolverError, Unsuitable
 from bendersbench.harness import api, registry
+from bendersbench.harness.attempts import TRIED_AGAIN
 from bendersbench.harness.campaigns.records import Limits
 from bendersbench.harness.campaigns.verification import verify
 from bendersbench.harness.checking.audit import Audit
@@ -107,5 +108,5 @@ def soak_practical_model(seed: int, methods: Sequence[str], each: int) -> Outcom
         faults=faults,
         errors=sum(result.status == "error" for result in results),
         unfinished=sum(result.status == "time_limit" for result in results),
-        retried=sum(any(note.startswith("Tried again") for note in result.notes) for result in results),
+        retried=sum(any(note.startswith(TRIED_AGAIN) for note in result.notes) for result in results),
     )

@@ -8,14 +8,17 @@ from typing import Any
 
 from bendersbench.errors import Unsuitable
 from bendersbench.harness import api, registry
+from bendersbench.harness.attempts import solve_checked, solve_in_its_form
 from bendersbench.harness.checking.audit import Audit
 from bendersbench.instances.counting import counted
 from bendersbench.instances.problem import Problem
+from bendersbench.solvers.benders.confirmation import REFUTED
 from bendersbench.solvers.benders.method import Benders
 from bendersbench.solvers.judges.awkward_problems import OBJECTIVE, Units, in_units
 from bendersbench.solvers.judges.brute_force import BruteForce
 from bendersbench.solvers.judges.contract import breaches
 from bendersbench.solvers.peers.extensive import Extensive
+from bendersbench.solvers.protocols import Method
 from bendersbench.solvers.run import Result, Run, Settings
 
 MOST_COLD_SOLVES = 30_000  # for brute force; a larger problem is judged by HiGHS on the whole model
@@ -56,7 +59,7 @@ class Trial:
             if self.audited:  # the soak prepares each method once, not for every mix of options
                 getattr(method, "prepare", lambda: None)()
             with Run(problem, self.settings) as run:
-                result = run.result(api.solve_in_its_form(watched, problem, run))
+                result = self._result(watched, problem, run)
         except Unsuitable:
             raise
         except Exception as error:
@@ -64,6 +67,8 @@ class Trial:
             failure = f"{type(error).__name__} at {frame.filename}, line {frame.lineno}: {error}"
         if (found := audit.fault()) or result is None:
             return found or failure
+        if REFUTED in result.notes and isinstance(method, Benders) and not method.parts.master.is_built_in:
+            return "the master gave a bound past the optimum of its cuts"
         if result.status == "time_limit" and not self.generated:
             return ""
         truth, gain = truth or self.truth(), self.units.get(OBJECTIVE, 1.0)
@@ -72,6 +77,12 @@ class Trial:
             self.settings.abs_gap / gain, WIDEST_ABSOLUTE_GAP
         )
         return next(iter(breaches(self.twin, result, truth, allowed, self.generated)), "")
+
+    def _result(self, method: Method, problem: Problem, run: Run) -> Result:
+        """An audit follows one attempt. Otherwise the answer is the one that a user would get."""
+        return (
+            run.result(solve_in_its_form(method, problem, run)) if self.audited else solve_checked(method, problem, run)
+        )
 
     def _as_twins(self, result: Result, gain: float) -> Result:
         def back(value: float | None) -> float | None:

@@ -120,7 +120,9 @@ def compare(
 @app.command()
 def export(
     instance: Instance,
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="Ends in .mps, .lp (either with .gz) or .smps.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="Ends in .mps, .lp or .smps, with .gz, .bz2 or .xz to compress.")
+    ],
     parameters: Parameters = None,
     plugins: Plugins = None,
 ) -> None:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from bendersbench.errors import InputError, SolverError, Unsuitable
+from bendersbench.harness.attempts import WrongAnswer
 from bendersbench.harness.campaigns.contradictions import contradictions
 from bendersbench.harness.campaigns.records import Planned, Record
 from bendersbench.harness.campaigns.verification import Finding, verify
@@ -47,6 +48,9 @@ def race(problem: Problem, entrants: Sequence[Entrant], settings: Settings, verb
         own = copy.deepcopy(problem, {id(problem.meaning): problem.meaning}) if several else problem
         try:
             result, cause = watch.execute(own, entrant.method, settings), ""
+        except WrongAnswer as error:  # it is shown, and marked
+            finishes.append(Finish(entrant, watch, error.result, error.finding.fault or str(error), wrong=True))
+            continue
         except Exception as error:
             if not several:
                 raise

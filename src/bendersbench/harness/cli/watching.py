@@ -12,6 +12,7 @@ from rich.live import Live
 from rich.text import Text
 
 from bendersbench.harness import api
+from bendersbench.harness.attempts import WrongAnswer, checked
 from bendersbench.harness.cli.iteration_log import IterationLog, shown_gap
 from bendersbench.instances.problem import Problem
 from bendersbench.solvers.protocols import Method
@@ -19,6 +20,17 @@ from bendersbench.solvers.run import Result, Run, Settings, Step, relative_gap
 
 GRACE = 0.5  # seconds past the limit, for a method that is stopping to finish
 GLANCE = 0.05
+
+
+def _so_far(problem: Problem, run: Run) -> Result:
+    """What a run that is still going has found. No second solver has seen its bound, so it is given no verdict."""
+    result = run.result("time_limit")
+    run.settings = replace(run.settings, time_limit=0.0)  # which asks the method to stop
+    try:
+        return api.completed(problem, checked(problem, result, run))
+    except WrongAnswer as failure:
+        notes = [*result.notes, f"The solution is withheld: {failure}"]
+        return replace(result, objective=None, gap=None, x=None, chosen=[], first_stage={}, _solution=None, notes=notes)
 
 
 class Watch:
@@ -53,17 +65,15 @@ class Watch:
                 while not self.has_ended(GLANCE):
                     self._catch_up()
                     run, limit = self._run, settings.time_limit
-                    if run and limit is not None and run.elapsed > limit + GRACE and not run.is_over:
-                        return api.completed(problem, run.result(run.verdict()))
+                    if run and limit is not None and run.elapsed > limit + GRACE and not run.is_paused:
+                        return _so_far(problem, run)
                 return self._outcome.result()
         except KeyboardInterrupt:
             self.interrupted = True
             print("Interrupted.", file=sys.stderr, flush=True)
             if (run := self._run) is None:
                 return Result("time_limit")
-            result = run.result("time_limit")
-            run.settings = replace(run.settings, time_limit=0.0)  # which asks the method to stop
-            return api.completed(problem, result)
+            return _so_far(problem, run)
         finally:
             self._catch_up()
             self._log.close()

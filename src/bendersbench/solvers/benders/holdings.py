@@ -21,6 +21,7 @@ class Holdings:
         self._subproblem, self._managers, self._kept, self._run = subproblem, managers, kept, run
         self._leaving: list[Cut] = []
         self._bound = -math.inf
+        self.removed: list[Cut] = []
 
     def update(self, master: Any, cuts: list[Cut], points: list[Vector]) -> None:
         if self._managers and self._subproblem.bounded:
@@ -55,4 +56,5 @@ class Holdings:
             if cut in held and identity(cut) not in self._kept:
                 held.remove(cut)
                 master.remove(cut)
+                self.removed.append(cut)
         self._leaving, self._bound = [], bound

@@ -3,14 +3,20 @@
 from bendersbench.instances.problem import Vector
 from bendersbench.solvers.benders.holdings import Holdings
 from bendersbench.solvers.benders.separation import Separation
-from bendersbench.solvers.protocols import Master, Stabiliser
+from bendersbench.solvers.protocols import Cut, Master, Stabiliser
 from bendersbench.solvers.run import Run
 
 
 def iterate(
-    master: Master, stabiliser: Stabiliser, separation: Separation, holdings: Holdings, start: Vector, run: Run
+    master: Master,
+    stabiliser: Stabiliser,
+    separation: Separation,
+    holdings: Holdings,
+    points: list[Vector],
+    cuts: list[Cut],
+    run: Run,
 ) -> None:
-    points, cuts = [start], separation.begin(start)  # Step 0
+    """`points` and `cuts` are those of Step 0."""
     while not run.closed and run.remaining:
         with run.timing("master"):  # Step 2
             holdings.update(master, cuts, points)

@@ -1,5 +1,6 @@
 """A Benders method: its parts put together and run on a problem."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -10,6 +11,7 @@ import numpy as np
 
 from bendersbench.errors import SolverError, Unsuitable
 from bendersbench.instances.problem import Problem
+from bendersbench.solvers.benders.confirmation import iterate_and_confirm
 from bendersbench.solvers.benders.holdings import Holdings
 from bendersbench.solvers.benders.loop import iterate
 from bendersbench.solvers.benders.options import Options
@@ -28,6 +30,7 @@ from bendersbench.solvers.subproblem.blocks import Blocks, find_blocks
 from bendersbench.solvers.subproblem.evaluation import Evaluator
 from bendersbench.solvers.subproblem.oracles.highs import HighsOracle
 
+MOST_NAMED = 8
 _prepared: set[str] = set()
 
 
@@ -90,9 +93,9 @@ class Benders(Options):
         """Solve a well-scaled problem, in the form that the master needs."""
         fresh_scheduler()
         parts, run.blocks, run.split = self.parts, len(blocks), describe_split(problem, len(blocks))
-        stalled = False
         if not problem.cost.any() and not any(scenario.cost.any() for scenario in problem.scenarios):
             run.prove(problem.sign * problem.constant)
+        start = first_point(problem, None) if start is None else start
         try:
             with run.timing("subproblem"):
                 blocks = tamed(blocks, problem)
@@ -102,15 +105,17 @@ class Benders(Options):
                 master, stabiliser = parts.master(problem, subproblem.groups, run), parts.stabiliser(subproblem, run)
                 managers = [manager(subproblem, run) for manager in parts.cut_managers]
             holdings = Holdings(subproblem, managers, separation.kept, run)
-            iterate(
-                master, stabiliser, separation, holdings, first_point(problem, None) if start is None else start, run
-            )
-        except TimeUp:
-            return run.verdict()
-        except Stalled:
-            stalled = True
-        if not run.closed and run.remaining and (stalled or not problem.is_binary):
+            cuts = separation.begin(start)
+            if getattr(master, "gives_no_proof", False):
+                iterate_and_confirm(master, stabiliser, separation, holdings, subproblem, start, cuts, run)
+            else:
+                iterate(master, stabiliser, separation, holdings, [start], cuts, run)
+        except (TimeUp, Stalled):
+            pass
+        if not run.closed and run.remaining:
             _forgive_round_off(run)
+        if not run.closed and not run.time_left:
+            run.notes += _unbounded_integers(problem)
         return run.verdict()
 
     def _group_of(self, blocks: Blocks) -> Sequence[int]:
@@ -130,8 +135,17 @@ def describe_split(problem: Problem, blocks: int) -> str:
     return f"{master} variables in the master; {blocks:,} block{'s' * (blocks != 1)}{recourse}"
 
 
+def _unbounded_integers(problem: Problem) -> list[str]:
+    """A note for a run that may never have ended: cuts and branches need not exhaust an integer that has no bound."""
+    endless = problem.integer & (np.isinf(problem.lower) | np.isinf(problem.upper))
+    names = [f"'{name}'" for name in itertools.compress(problem.names, endless)]
+    listed = ", ".join(names[:MOST_NAMED]) + f" and {len(names) - MOST_NAMED} more" * (len(names) > MOST_NAMED)
+    advice = "With such integers the gap may never close. Give them close bounds, or use auto."
+    return [f"These integers have no bound, or only a huge one: {listed}. {advice}"] if names else []
+
+
 def _forgive_round_off(run: Run) -> None:
     """The master has nothing left to try. A gap no wider than the LPs' tolerances then counts as closed."""
     if not run.cutoff - run.lower_bound <= ACCURACY * max(1.0, abs(run.upper_bound)) < math.inf:
-        raise SolverError("the master keeps to a point that no cut removes. Is the model badly scaled? Try extensive.")
+        raise SolverError("the bound could not be confirmed: the master keeps to a point that no cut removes.")
     run.prove(run.cutoff)

@@ -10,7 +10,7 @@ from bendersbench.instances.problem import Vector
 from bendersbench.solvers.benders.warm_start import relaxation_cuts
 from bendersbench.solvers.lp.cut_table import TOLERANCE, identity
 from bendersbench.solvers.protocols import Cut, CutRule
-from bendersbench.solvers.run import Run
+from bendersbench.solvers.run import ACCURACY, Run
 from bendersbench.solvers.subproblem.evaluation import Evaluator
 from bendersbench.solvers.subproblem.integer import IntegerRecourse
 from bendersbench.solvers.subproblem.recession import bounding_cuts
@@ -122,13 +122,27 @@ class Separation:
         elif self._problem.contains(x):
             if self._integer:
                 self._integer.settle(x)
-            elif key not in self._values:
+            elif subproblem.bounded:
+                self._prove_value(x)
+            else:
                 subproblem.evaluate(x, None)
         self._struck.add(key)
         cut = Cut(1.0 - x.sum(), 2.0 * x - 1.0, None)
         self.kept.add(identity(cut))
         subproblem.held.add(cut)
         return [cut]
+
+    def _prove_value(self, x: Vector) -> None:
+        """A no-good cut must hide nothing: where no cut bears out the point's value, the run's bound allows for it."""
+        subproblem, run = self._subproblem, self._run
+        value = self._values.get(x.tobytes())
+        bound = subproblem.estimate(x)
+        if value is None or bound < min(value, run.cutoff) - ACCURACY * max(1.0, abs(value)):
+            value, cuts = subproblem.evaluate(x, None)
+            if value < math.inf and _is_round(cuts, subproblem.groups):
+                bound = max(bound, sum(cut.at(x) for cut in cuts))
+        if math.isfinite(value) and bound < min(value, run.cutoff) - ACCURACY * max(1.0, abs(value)):
+            run.concede(bound)
 
 
 def _is_round(cuts: list[Cut], groups: int) -> bool:

@@ -23,8 +23,8 @@ def relaxation_cuts(first: list[Cut], subproblem: Evaluator, run: Run) -> list[C
             for cut in cuts:
                 relaxation.table.add(cut)
             solution = relaxation.solve()
-        run.prove(np.inf if solution is None else solution.value)
-        if solution is None or run.closed or (x := rounds.next(solution.value, solution.x.clip(*box))) is None:
+        run.prove(solution.value)
+        if solution.x is None or run.closed or (x := rounds.next(solution.value, solution.x.clip(*box))) is None:
             break
         with run.timing("subproblem"):
             known = relaxation.table.envelope(x).at(x)

@@ -1,8 +1,5 @@
 """Any problem as binaries over an LP, which is the form that enumeration needs and that a plug-in may assume."""
 
-import math
-from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -10,8 +7,6 @@ from scipy import sparse
 
 from bendersbench.errors import Unsuitable
 from bendersbench.instances.problem import Problem, Scenario, Vector
-from bendersbench.solvers.judges.cold import solve_cold
-from bendersbench.solvers.lp.highs import TimeUp
 from bendersbench.solvers.run import Form, Run
 
 MOST_VALUES = 2**20  # of one integer
@@ -20,15 +15,12 @@ MOST_VALUES = 2**20  # of one integer
 def to_binaries(problem: Problem, run: Run, who: str, keep_integer_recourse: bool = False) -> Problem:
     """Restate the run's problem, if it is not in that form. `who` is named in a refusal."""
     if not problem.integer.all() or (problem.integer_recourse and not keep_integer_recourse):
-        problem = run.restate(fused_form(problem, lambda: run.remaining + 0.5))
+        problem = run.restate(fused_form(problem))
     return problem if problem.is_binary else run.restate(expanded_form(problem, who))
 
 
-def fused_form(problem: Problem, seconds: Callable[[], float] = lambda: math.inf) -> Form:
-    """Every integer in the first stage, and every continuous variable in one scenario.
-
-    Going back takes an LP, for the continuous part of the first stage. It has `seconds()` for that.
-    """
+def fused_form(problem: Problem) -> Form:
+    """Every integer in the first stage, and every continuous variable in one scenario."""
     whole = problem.extensive_form()
     integer, names = whole.integer, np.array(_all_names(problem), dtype=object)
     link, matrix = whole.matrix[:, integer], whole.matrix[:, ~integer]
@@ -58,13 +50,11 @@ def fused_form(problem: Problem, seconds: Callable[[], float] = lambda: math.inf
         meaning=None,
     )
 
-    def back(point: Vector) -> Vector:
-        x, continuous = np.full(problem.size, np.nan), ~problem.integer
-        x[~continuous] = point[: problem.size - continuous.sum()]
-        with suppress(TimeUp):
-            for y in solve_cold(fused, point, seconds()).recourse if continuous.any() else ():
-                x[continuous] = y[: continuous.sum()]
-        return x
+    def back(solution: Vector) -> Vector:
+        values = np.empty(len(integer))
+        values[integer] = solution[: fused.size]
+        values[~integer] = solution[fused.size :]
+        return values
 
     recourse = np.clip(0.0, *fused.box())[problem.integer.sum() :]
     return Form(fused, back, lambda x: np.append(x[problem.integer], recourse))
@@ -106,7 +96,11 @@ def expanded_form(problem: Problem, who: str) -> Form:
         row_names=None,
         meaning=None,
     )
-    return Form(expanded, lambda point: lower + worth @ point, lambda x: (x - lower)[variables] // 2.0**powers % 2)
+
+    def back(solution: Vector) -> Vector:
+        return np.append(lower + worth @ solution[: len(digits)], solution[len(digits) :])
+
+    return Form(expanded, back, lambda x: (x - lower)[variables] // 2.0**powers % 2)
 
 
 def _all_names(problem: Problem) -> list[str]:

@@ -58,7 +58,8 @@ def linked_form(problem: Problem) -> Form:
         names=[*problem.names, *(_unused(name, taken) for name in names[linking])],
         row_names=None,
     )
-    return Form(linked, lambda x: x[:size], lambda x: np.append(x, nearest_zero), shown=True)
+    places = np.concatenate([np.arange(size), size + np.flatnonzero(linking), size + np.flatnonzero(~linking)])
+    return Form(linked, lambda solution: solution[np.argsort(places)], lambda x: np.append(x, nearest_zero), shown=True)
 
 
 def linking_columns(matrix: sparse.csr_array) -> Mask | None:

@@ -50,10 +50,6 @@ class ColdSolver:
         return Cold("unbounded", None, []) if unbounded else Cold("optimal", unit * objective, recourse)
 
 
-def solve_cold(problem: Problem, x: Vector, seconds: float = math.inf) -> Cold:
-    return ColdSolver(problem).solve(x, seconds)
-
-
 def solve_scenario(scenario: Scenario, x: Vector, sign: float, seconds: float) -> tuple[Verdict, Vector]:
     shift = scenario.link @ x
     rows = scenario.row_lower - shift, scenario.row_upper - shift
@@ -68,4 +64,4 @@ def solve_scenario(scenario: Scenario, x: Vector, sign: float, seconds: float) -
         return {math.inf: Verdict.kInfeasible, -math.inf: Verdict.kUnbounded}.get(value, Verdict.kOptimal), y
     presolve = "on" if scenario.matrix.nnz > WORTH_PRESOLVING else "off"
     highs = new_model(cost, scenario.matrix, rows, columns, presolve=presolve, dual_feasibility_tolerance=1e-9)
-    return solve_lp(highs, seconds), np.array(highs.getSolution().col_value)
+    return solve_lp(highs, seconds), np.clip(highs.getSolution().col_value, *columns)

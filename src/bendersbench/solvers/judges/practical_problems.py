@@ -201,7 +201,7 @@ def _scheduling(m: _Modeller) -> None:
         lengths = [m.number(2, 14) for _ in jobs]
         starts = [stage.add(f"start{j}", weights[j], upper=m.no_limit()) for j in jobs]
         for j in jobs:
-            late = {name: -1.0 for name in m.shortage(stage, f"late{j}", 40)}
+            late = dict.fromkeys(m.shortage(stage, f"late{j}", 40), -1.0)
             stage.row({starts[j]: 1.0, **late}, upper=deadlines[j] - lengths[j])
         for (i, j), order in before.items():
             stage.row({starts[i]: 1.0, starts[j]: -1.0, order: big}, upper=big - lengths[i])
@@ -248,7 +248,7 @@ def _indicator_rows(m: _Modeller) -> None:
     limit = m.number(30, 150)
     for stage in m.scenarios(2):
         make = [stage.add(f"make{j}", cost, upper=m.no_limit()) for j, cost in enumerate(costs)]
-        over = {name: -1.0 for name in m.shortage(stage, "over", 70)}
+        over = dict.fromkeys(m.shortage(stage, "over", 70), -1.0)
         stage.row({**dict.fromkeys(make, 1.0), **over}, upper=limit)
         for i, switch in enumerate(switches):
             terms = {make[j]: entry for j, entry in uses[i].items()}

@@ -11,17 +11,19 @@ from bendersbench.instances.problem import Vector
 from bendersbench.solvers.lp.compiled import Indices, inner, private, signed
 from bendersbench.solvers.lp.cut_table import REMOVED, Rows, height
 from bendersbench.solvers.lp.factor import transpose
+from bendersbench.solvers.lp.safe_bound import Proof, bound_from_duals, bound_from_ray
 from bendersbench.solvers.lp.simplex import (
     BASIC,
     COLUMNS,
+    CUT_OFF,
     DOUBT,
     FACTORED,
+    INFEASIBLE,
     OPTIMAL,
     PRIMAL,
     ROWS,
     WORK,
     Lp,
-    proven_bound,
     slack_basis,
     solve,
 )
@@ -41,7 +43,7 @@ class Relaxed(NamedTuple):
     """`counts` has the SIZE of x, the OWN_ROWS of X, the KEPT_ROWS that never leave, the CUTS and the SCANS so far.
 
     `active` has each row's CUT and AGE, and `scales` its factor. `idle` has each cut's scans since it was ACTIVE.
-    `bound[0]` is what the last optimal solve proved.
+    `proof` is what the last solve's multipliers proved.
     """
 
     lp: Lp
@@ -53,26 +55,32 @@ class Relaxed(NamedTuple):
     idle: Indices
     picks: Indices
     excess: Vector
-    bound: Vector
+    proof: Proof
 
 
 @inner
 def relax(r: Relaxed, cutoff: float, thorough: bool) -> int:
-    """Solve over all cuts, by taking in those that the solution breaks."""
+    """Solve over all cuts, by taking in those that the solution breaks. No outcome but DOUBT comes without a proof."""
     lp, doubts = r.lp, 0
     while True:
-        outcome = solve(lp, cutoff / r.unit, 2000 + 10 * (lp.size[ROWS] + lp.size[COLUMNS]))
-        if outcome == DOUBT and not doubts:
+        limit = np.inf if doubts else cutoff / r.unit
+        outcome = solve(lp, limit, 2000 + 10 * (lp.size[ROWS] + lp.size[COLUMNS]))
+        if outcome == OPTIMAL:
+            old, picks = _age(r), _scan(r, thorough)
+            if picks or 3 * old >= lp.size[ROWS] + 30:
+                exchange(r, picks)
+                continue
+        if outcome == INFEASIBLE and bound_from_ray(lp, r.counts[SIZE], r.unit, r.proof) >= cutoff:
+            return INFEASIBLE
+        if outcome in (OPTIMAL, CUT_OFF):
+            bound = bound_from_duals(lp, r.counts[SIZE], r.unit, r.proof)
+            if bound >= cutoff or (outcome == OPTIMAL and bound > -np.inf):
+                return outcome
+        if doubts:
+            return DOUBT
+        if outcome != CUT_OFF:
             slack_basis(lp)
-            doubts += 1
-            continue
-        if outcome != OPTIMAL:
-            return outcome
-        old, picks = _age(r), _scan(r, thorough)
-        if not picks and 3 * old < lp.size[ROWS] + 30:
-            r.bound[0] = r.unit * proven_bound(lp)
-            return OPTIMAL
-        exchange(r, picks)
+        doubts += 1
 
 
 @private

@@ -1,5 +1,7 @@
 """Cuts as the rows of one sparse matrix, so that all can be evaluated at once."""
 
+import hashlib
+import struct
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +25,9 @@ class Rows(NamedTuple):
 
 
 def identity(cut: Cut) -> int:
-    return hash((cut.group, cut.constant, cut.slope.tobytes()))
+    """A digest of 128 bits. Python's own hash will not do: it is the same for −1.0 and −2.0."""
+    head = struct.pack("qd", -1 if cut.group is None else cut.group, cut.constant + 0.0)
+    return int.from_bytes(hashlib.sha256(head + cut.slope.tobytes()).digest()[:16])
 
 
 class CutTable:
@@ -66,6 +70,10 @@ class CutTable:
         own, group = slice(*rows.starts[index : index + 2]), int(rows.groups[index])
         slope[rows.indices[own]] = rows.entries[own]
         return Cut(float(rows.constants[index]), slope, None if group == self.groups else group)
+
+    def cuts(self) -> list[Cut]:
+        """Those that have not been removed."""
+        return [self.cut(index) for index in self._index.values()]
 
     def evaluate(self, x: Vector) -> tuple[Vector, Vector, Indices]:
         """Every cut's value at `x`; and the highest value in each group, with its cut."""

@@ -6,13 +6,14 @@ did the harm: below its rounded value, at it, and above it.
 
 import math
 import time
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 from scipy import sparse
 
-from bendersbench.instances.problem import Mask, Vector, whole_bounds
+from bendersbench.instances.problem import ExtensiveForm, Mask, Vector, whole_bounds
 from bendersbench.solvers.lp.highs import (
     TimeUp,
     Verdict,
@@ -24,6 +25,7 @@ from bendersbench.solvers.lp.highs import (
     set_options,
     solve_lp,
 )
+from bendersbench.solvers.lp.propagation import has_wide_range, tightened
 
 HARMLESS = 1e-8  # how far rounding may move a row
 BROKEN = 2e-6
@@ -116,24 +118,39 @@ def solve_mip(
     seconds: float,
     abs_gap: float = 1e-9,
 ) -> Solved:
-    """Minimise, to within `abs_gap`."""
-    deadline, best = time.perf_counter() + seconds, Solved(math.inf, math.inf, np.empty(0))
+    """Minimise, to within `abs_gap`. Where the numbers range widely, the bound is the lower of two solves: the second
+    has its Ms tightened by the first one's value, and the other setting of presolve.
+    """
+    deadline = time.perf_counter() + seconds
+    form = ExtensiveForm(cost, matrix, *rows, *columns, integer)
+    presolve = len(cost) > WORTH_PRESOLVING
+    first = _solve_once(form, deadline, abs_gap, presolve)
+    if first.value == -math.inf or not has_wide_range(form):
+        return first
+    second = _solve_once(tightened(form, first.value), deadline, abs_gap, not presolve)
+    return min(first, second, key=lambda solved: solved.value)._replace(bound=min(first.bound, second.bound))
+
+
+def _solve_once(form: ExtensiveForm, deadline: float, abs_gap: float, presolve: bool) -> Solved:
+    cost, matrix, integer = form.cost, form.matrix, form.integer
+    rows, columns = (form.row_lower, form.row_upper), (form.lower, form.upper)
+    best = Solved(math.inf, math.inf, np.empty(0))
     boxes = [whole_bounds(*columns, integer)]
     if np.any(boxes[0][0] > boxes[0][1]):
         return best
     relaxation = new_model(cost, matrix, rows, boxes[0], presolve="off", dual_feasibility_tolerance=1e-9)
-    if (verdict := solve_lp(relaxation, seconds)) == Verdict.kInfeasible:
+    if (verdict := solve_lp(relaxation, deadline - time.perf_counter())) == Verdict.kInfeasible:
         return best
     if verdict == Verdict.kUnbounded:  # so is the MIP, if it has a point
-        feasible = solve_mip(0 * cost, matrix, rows, columns, integer, deadline - time.perf_counter())
+        feasible = _solve_once(replace(form, cost=0 * cost), deadline, abs_gap, presolve)
         return best if feasible.value == math.inf else Solved(-math.inf, -math.inf, np.empty(0))
     reach, values = column_reach(matrix, cost), np.array(relaxation.getSolution().col_value)
     if leakiest(values, integer, reach.clip(min=1), *boxes[0]) is None:
-        values = rounded(values, integer)
+        values = rounded(values, integer).clip(*boxes[0])
         if culprit(values, integer, matrix, rows, *boxes[0]) is None:
-            return Solved(float(cost @ values), float(cost @ values), values)
+            return Solved(float(cost @ values), min(float(cost @ values), relaxation.getObjectiveValue()), values)
     limits: dict[str, Any] = {"mip_rel_gap": 0.0, "mip_abs_gap": abs_gap, "mip_feasibility_tolerance": 1e-8}
-    limits["presolve"] = "on" if len(cost) > WORTH_PRESOLVING else "off"
+    limits["presolve"] = "on" if presolve else "off"
     highs = new_model(cost, *shrunk_rows(matrix, rows, integer), boxes[0], integer, **SMALL_MIP | limits)
     bound = math.inf
     while boxes:
@@ -141,7 +158,7 @@ def solve_mip(
         if (found := _optimum(highs, lower, upper, deadline)) is None:
             continue
         least, column = highs.getInfo().mip_dual_bound, leakiest(found, integer, reach, lower, upper)
-        values = rounded(found, integer)
+        values = rounded(found, integer).clip(lower, upper)
         column = culprit(values, integer, matrix, rows, lower, upper) if column is None else column
         if column is not None and least < best.value:
             boxes += branches(column, values[column], lower, upper)

@@ -1,5 +1,6 @@
 """Choose a Benders master and its options from the problem's structure and its first cuts, never from its name."""
 
+import math
 from contextlib import closing, suppress
 from functools import partial
 from typing import ClassVar
@@ -18,6 +19,7 @@ from bendersbench.solvers.methods.ahead import compiling_ahead
 from bendersbench.solvers.methods.recipes import flags, recipe
 from bendersbench.solvers.methods.turns import Turns
 from bendersbench.solvers.peers.highs_solver import highs_mip
+from bendersbench.solvers.peers.second_opinion import confirmed_verdict
 from bendersbench.solvers.peers.whole import solve_whole
 from bendersbench.solvers.run import Run, Status
 from bendersbench.solvers.subproblem.blocks import Blocks, find_blocks
@@ -47,8 +49,10 @@ class Auto:
         run.blocks, run.split = len(blocks), describe_split(problem, len(blocks))
         if reason := _reason_not_to_decompose(problem, blocks):
             run.notes.append(f"{HANDED}: {reason}")
-            return solve_whole(problem, run, highs_mip)
+            solve_whole(problem, run, highs_mip)
+            return confirmed_verdict(run, lp_is_proved=True)
         whole = partial(solve_whole, problem, mip=highs_mip)
+        proved = -math.inf  # by the decomposition
         with suppress(TimeUp), closing(Turns(problem, run, whole)) as turns:
             with run.timing("subproblem"):
                 method = choose(problem, blocks, run)
@@ -60,11 +64,17 @@ class Auto:
             except SolverError as error:
                 failure = str(error)
             run.interlude = None
+            proved = run.lower_bound
             if failure or turns.has_handed_over:
                 run.notes.append(f"{HANDED} after {run.elapsed:.1f} s: {failure or turns.reason}")
                 turns.finish()
             elif turns.seconds:
                 run.notes.append(f"HiGHS took turns on the whole model, for {turns.seconds:.1f} s.")
+        if proved >= run.cutoff:
+            run.retract(proved)
+        elif run.lower_bound > proved:
+            confirmed_verdict(run, lp_is_proved=True)
+            run.prove(proved)
         return run.verdict()
 
 

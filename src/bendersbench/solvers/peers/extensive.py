@@ -9,6 +9,7 @@ from bendersbench.instances.problem import Problem
 from bendersbench.parameters import added_later
 from bendersbench.solvers.forms.scaled import scaled_form
 from bendersbench.solvers.peers.highs_solver import highs_mip
+from bendersbench.solvers.peers.second_opinion import confirmed_verdict
 from bendersbench.solvers.peers.whole import Mip, solve_whole
 from bendersbench.solvers.run import Run, Status
 
@@ -26,7 +27,8 @@ class Extensive:
         self._mip()
 
     def solve(self, problem: Problem, run: Run) -> Status:
-        return solve_whole(run.restate(scaled_form(problem)), run, self._mip())
+        solve_whole(run.restate(scaled_form(problem)), run, self._mip())
+        return confirmed_verdict(run, lp_is_proved=self.solver is None)
 
     def _mip(self) -> Mip:
         if self.solver is None:

@@ -6,24 +6,27 @@ from typing import Any
 import highspy
 import numpy as np
 
+from bendersbench.solvers.lp.certificates import dual_bound
 from bendersbench.solvers.lp.highs import (
     Verdict,
     failure,
     fresh_scheduler,
     is_infeasible,
     new_model,
-    rounded,
     set_options,
     solve_lp,
 )
+from bendersbench.solvers.lp.interruptible import run_interruptibly
 from bendersbench.solvers.lp.mip import shrunk_rows
-from bendersbench.solvers.peers.whole import Answer, Whole, value_as_given
-from bendersbench.solvers.run import Run
+from bendersbench.solvers.peers.whole import Answer, Whole, offer_as_given
+from bendersbench.solvers.run import ACCURACY, Run
 
 ANSWERED = (Verdict.kOptimal, Verdict.kTimeLimit, Verdict.kUnbounded)
+FEASIBLE = highspy.kSolutionStatusFeasible
+CAREFUL = {"mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
 
 
-def highs_mip(whole: Whole, run: Run, lp: str | None = None) -> Answer:
+def highs_mip(whole: Whole, run: Run, lp: str | None = None, presolve: bool = True) -> Answer:
     """The run's incumbent, if it has one, is given as a start."""
     form, settings = whole.form, run.settings
     if not len(form.cost):  # HiGHS does not look at the rows of an empty model
@@ -36,26 +39,32 @@ def highs_mip(whole: Whole, run: Run, lp: str | None = None) -> Answer:
     highs = new_model(form.cost, matrix, rows, columns, form.integer, whole.constant, **limits)
     if lp:
         set_options(highs, **{"mip_lp_solver" if is_mip else "solver": lp})
+    if whole.careful:
+        set_options(highs, **CAREFUL)
     if whole.complete and is_mip:
         _follow(highs, whole, run)
-    verdict = _verdict(highs, is_mip, run)
+    verdict = _verdict(highs, is_mip, run, presolve)
     if verdict == Verdict.kInfeasible:
         return Answer("infeasible")
     if verdict in (Verdict.kUnbounded, Verdict.kUnboundedOrInfeasible):
         return Answer("unbounded")
     info, solved = highs.getInfo(), verdict == Verdict.kOptimal
-    bound = info.mip_dual_bound if is_mip else info.objective_function_value if solved else -math.inf
-    found = info.primal_solution_status == highspy.kSolutionStatusFeasible
-    return Answer(
-        "optimal" if solved else "time_limit", bound, np.array(highs.getSolution().col_value) if found else None
-    )
+    solution = highs.getSolution()
+    values = np.array(solution.col_value) if solved or info.primal_solution_status == FEASIBLE else None
+    bound = info.mip_dual_bound if is_mip else -math.inf
+    if values is not None and solved and not is_mip:
+        proved = dual_bound(form, np.array(solution.row_dual), values) + whole.constant
+        value = info.objective_function_value
+        # Duals that prove too little send the search round again, with care. That solve is the second opinion.
+        bound = value if whole.careful or proved >= value - ACCURACY * max(1.0, abs(value)) else proved
+    return Answer("optimal" if solved else "time_limit", bound, values)
 
 
-def _verdict(highs: highspy.Highs, is_mip: bool, run: Run) -> highspy.HighsModelStatus:
+def _verdict(highs: highspy.Highs, is_mip: bool, run: Run, may_presolve: bool) -> highspy.HighsModelStatus:
     """No proof of infeasibility rests on presolve, and no doubt is the last word."""
-    for presolve in ("choose", "off"):
+    for presolve in ("choose", "off") if may_presolve else ("off",):
         set_options(highs, presolve=presolve, time_limit=run.remaining + (0 if is_mip else highs.getRunTime()))
-        highs.run()
+        run_interruptibly(highs)
         run.nodes += max(0, highs.getInfo().mip_node_count)
         if (verdict := highs.getModelStatus()) in ANSWERED:
             return verdict
@@ -77,10 +86,7 @@ def _follow(highs: highspy.Highs, whole: Whole, run: Run) -> None:
     problem, nodes = run.problem, run.nodes
 
     def improved(event: Any) -> None:
-        values = np.array(event.data_out.mip_solution)
-        x = rounded(values, problem.integer).clip(*problem.box())
-        if problem.contains(x) and (value := value_as_given(problem, whole, values)) is not None:
-            run.offer(x, value)
+        if offer_as_given(problem, whole, np.array(event.data_out.mip_solution), run):
             run.prove(event.data_out.mip_dual_bound)
             run.nodes = nodes + max(0, event.data_out.mip_node_count)
             run.log()
@@ -96,5 +102,8 @@ def _follow(highs: highspy.Highs, whole: Whole, run: Run) -> None:
             highs, output_flag=True, log_to_console=False, mip_min_logging_interval=0.2
         )  # or the callback is never made
         highs.cbMipLogging.subscribe(logged)
-    if run.incumbent is not None:
+    if run.incumbent is not None and run.recourse is not None:
+        start = np.append(run.incumbent, run.recourse)
+        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+    elif run.incumbent is not None:
         highs.setSolution(problem.size, np.arange(problem.size, dtype=np.int32), run.incumbent)

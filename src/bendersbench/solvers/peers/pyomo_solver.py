@@ -43,7 +43,7 @@ class PyomoMip:
                 raise unknown("solver", name, (known for known in pyo.SolverFactory if not known.startswith("_")))
 
     def __call__(self, whole: Whole, run: Run) -> Answer:
-        form, constant, _ = whole
+        form, constant = whole.form, whole.constant
         model = _model(form, constant)
         fresh_scheduler()
         with _quiet():

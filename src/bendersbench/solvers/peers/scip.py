@@ -12,6 +12,7 @@ from bendersbench.solvers.forms.linking import linked_form
 from bendersbench.solvers.forms.scaled import scaled_form
 from bendersbench.solvers.lp.highs import fresh_scheduler
 from bendersbench.solvers.lp.mip import shrunk_rows
+from bendersbench.solvers.peers.second_opinion import confirmed_verdict
 from bendersbench.solvers.peers.whole import Answer, Whole, solve_whole
 from bendersbench.solvers.run import Run, Status
 from bendersbench.solvers.subproblem.big_ms import tamed
@@ -49,12 +50,13 @@ class ScipBenders:
         if problem.integer_recourse:
             raise Unsuitable("scip-benders is not set up for integer recourse. Use extensive, or a bd method.")
         fresh_scheduler()  # HiGHS finds the blocks' floors
-        return solve_whole(run.restate(scaled_form(run.restate(linked_form(problem)))), run, _scip_benders)
+        solve_whole(run.restate(scaled_form(run.restate(linked_form(problem)))), run, _scip_benders)
+        return confirmed_verdict(run)
 
 
 def _scip_benders(whole: Whole, run: Run, careful: bool = False) -> Answer:
     """If SCIP gives up on an LP, it gets one more try, with its `careful` settings for numerical trouble."""
-    form, constant, _ = whole
+    form, constant = whole.form, whole.constant
     problem, master, unit = run.problem, pyscipopt.Model(), _cost_unit(form.cost)
     master.hideOutput()
     x = _first_stage(master, form.cost[: problem.size] / unit, form)

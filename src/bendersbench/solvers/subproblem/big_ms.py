@@ -41,4 +41,4 @@ def tamed(blocks: Blocks, problem: Problem) -> Blocks:
     for sides in (lower, upper):  # a row that the binary switches on must say the same where that is 1
         sides[rows] -= (entry - entries[big]) * (sign * entry > 0)
     stack = bounded._replace(link_entries=entries, row_lower=lower, row_upper=upper)
-    return Blocks(stack, blocks.probabilities, blocks.integer, blocks.size)
+    return blocks.with_stack(stack)

@@ -57,10 +57,21 @@ class Stack(NamedTuple):
 
 
 class Blocks(Sequence[Scenario]):
-    """Each block as a `Scenario`, with its costs as they are to be minimised, and its scenario's probability."""
+    """Each block as a `Scenario`, with its costs as they are to be minimised, and its scenario's probability.
 
-    def __init__(self, stack: Stack, probabilities: Vector, integer: Mask, size: int) -> None:
-        self.stack, self.probabilities, self.integer, self.size = stack, probabilities, integer, size
+    `places` has the stack's column for each of the scenarios' variables, end to end.
+    """
+
+    def __init__(self, stack: Stack, probabilities: Vector, integer: Mask, size: int, places: Indices) -> None:
+        self.stack = stack
+        self.probabilities = probabilities
+        self.integer = integer
+        self.size = size
+        self.places = places
+
+    def with_stack(self, stack: Stack) -> "Blocks":
+        """The same blocks with other numbers."""
+        return Blocks(stack, self.probabilities, self.integer, self.size, self.places)
 
     def __len__(self) -> int:
         return len(self.probabilities)
@@ -98,9 +109,10 @@ class _Layout(NamedTuple):
 def find_blocks(problem: Problem, pack: bool = True) -> Blocks:
     """The connected components of each scenario. With `pack`, very many tiny ones are joined into fewer."""
     layouts: dict[int, tuple[Any, ...]] = {}
-    scenarios = [
-        s if len(s.cost) else _with_idle_variable(s) for s in problem.scenarios if len(s.cost) or len(s.row_lower)
-    ]
+    given = [s for s in problem.scenarios if len(s.cost) or len(s.row_lower)]
+    scenarios = [s if len(s.cost) else _with_idle_variable(s) for s in given]
+    places = [np.empty(0, np.int64)]
+    stacked = 0
     parts: list[tuple[Any, ...]] = []
     for _, together in itertools.groupby(scenarios, key=lambda s: (id(s.matrix), id(s.link))):
         like = list(together)
@@ -120,6 +132,9 @@ def find_blocks(problem: Problem, pack: bool = True) -> Blocks:
         cost, *bounds, integer = (
             np.array([getattr(s, name) for s in like])[:, order] for name, order in orders.items()
         )
+        own_places = stacked + np.arange(cost.size).reshape(cost.shape)
+        places.append((own_places if isinstance(columns, slice) else own_places[:, np.argsort(columns)]).ravel())
+        stacked += cost.size
         weights = np.array([s.probability for s in like], dtype=float)
         own = problem.sign * (weights[:, None] > 0) * cost, *bounds, weights.repeat(len(matrix[0])), integer
         parts.append(
@@ -134,7 +149,8 @@ def find_blocks(problem: Problem, pack: bool = True) -> Blocks:
     ]
     for counts in (0, 1, 2, 5):
         joined[counts] = np.append(0, np.cumsum(joined[counts]))
-    return Blocks(Stack(*joined[:-2]), joined[-2], joined[-1], problem.size)
+    is_given = np.repeat(np.array([len(s.cost) > 0 for s in given], bool), [len(s.cost) for s in scenarios])
+    return Blocks(Stack(*joined[:-2]), joined[-2], joined[-1], problem.size, np.concatenate(places)[is_given])
 
 
 def _lay_out(matrix: sparse.csr_array, pack: bool) -> _Layout:

@@ -17,6 +17,7 @@ from bendersbench.solvers.protocols import Cut, Evaluation, Goal, Oracle, Round
 from bendersbench.solvers.run import Run
 from bendersbench.solvers.subproblem.blocks import Blocks
 from bendersbench.solvers.subproblem.floors import block_floors
+from bendersbench.solvers.subproblem.oracles.pricing import LpOracle
 
 DEPTH = 1e-2  # relative; at a point outside X, a cut this much deeper than those known is enough
 
@@ -84,8 +85,13 @@ class Evaluator:
         else:
             value, cuts = math.inf, self.optimality_cuts(table)
         if value < self._run.upper_bound and not self._relaxed and self.is_whole(x) and self.problem.contains(x):
-            self._run.offer(x, value)
+            self._run.offer(x, value, None if (primal := self.primal) is None else primal[self.blocks.places])
         return Evaluation(value, cuts)
+
+    @property
+    def primal(self) -> Vector | None:
+        """The blocks' solutions at the last point, if the oracle keeps them."""
+        return self._oracle.primal if isinstance(self._oracle, LpOracle) else None
 
     def optimality_cuts(self, table: Vector) -> list[Cut]:
         """A cut for each group, from one for each block."""

@@ -12,17 +12,18 @@ import numpy as np
 from scipy import sparse
 
 from bendersbench.instances.problem import Problem, Vector
+from bendersbench.solvers.lp.cut_table import identity
 from bendersbench.solvers.lp.highs import Verdict, new_model, solve_lp
 from bendersbench.solvers.protocols import Cut
 from bendersbench.solvers.run import Run, Settings
-from bendersbench.solvers.subproblem.blocks import Blocks
 from bendersbench.solvers.subproblem.evaluation import Evaluator
 from bendersbench.solvers.subproblem.floors import plain_floors
 from bendersbench.solvers.subproblem.oracles.compiled import CompiledOracle
 from bendersbench.solvers.subproblem.oracles.duals import price_blocks
 from bendersbench.solvers.subproblem.oracles.pricing import NOBODY
 
-FLAT = 1e-9  # a slope along a ray, relative to the cut's largest
+FLAT = 1e-9  # a slope along a ray, relative to the sizes of its terms
+FAR = 2.0**16  # the length at which a ray is followed, so that what a penalty sees of it is not lost in a tolerance
 
 
 def bounding_cuts(subproblem: Evaluator, cuts: list[Cut], run: Run) -> list[Cut]:
@@ -36,12 +37,14 @@ def bounding_cuts(subproblem: Evaluator, cuts: list[Cut], run: Run) -> list[Cut]
         elif not has_values:
             cuts = cuts + far.cuts(np.zeros(problem.size))
     while has_rays and subproblem.bounded and (ray := _falling_ray(problem, cuts, subproblem.groups, run)) is not None:
-        across = far.cuts(ray)
+        across = far.cuts(FAR * ray)
+        if {identity(cut) for cut in across} <= {identity(cut) for cut in cuts}:  # the ray is round-off
+            break
         if not (across := [cut for cut in across if cut.group is not None or cut.slope @ ray > 0]):
             break
         if across[0].group is not None:
             slope = np.sum([cut.slope for cut in across], axis=0)
-            subproblem.bounded = slope @ ray >= -FLAT / 2 * max(1.0, np.abs(slope).max())
+            subproblem.bounded = slope @ ray >= -FLAT / 2 * max(1.0, np.abs(slope) @ np.abs(ray))
         cuts = cuts + across
     if subproblem.bounded:
         return cuts
@@ -60,7 +63,7 @@ class _FarAway:
             sides: dict[str, Any] = {
                 name: _at_zero(getattr(blocks.stack, name)) for name in ("lower", "upper", "row_lower", "row_upper")
             }
-            zeroed = Blocks(blocks.stack._replace(**sides), blocks.probabilities, blocks.integer, blocks.size)
+            zeroed = blocks.with_stack(blocks.stack._replace(**sides))
             gateless = replace(subproblem.problem, integer=False)
             limit = self._run.remaining if self._run.settings.time_limit is not None else None
             self._oracle = CompiledOracle(zeroed, Run(gateless, Settings(time_limit=limit)))
@@ -103,5 +106,5 @@ def _falling_ray(problem: Problem, cuts: list[Cut], groups: int, run: Run) -> Ve
     )
     if solve_lp(highs, run.remaining) != Verdict.kOptimal:
         return None
-    falls = highs.getObjectiveValue() < -FLAT * max(1.0, np.abs(sums).max())
-    return np.array(highs.getSolution().col_value[:-1]) if falls else None
+    ray = np.array(highs.getSolution().col_value[:-1])
+    return ray if highs.getObjectiveValue() < -FLAT * max(1.0, (np.abs(sums) @ np.abs(ray)).min()) else None

@@ -1,11 +1,14 @@
 """The masters that hand a MIP to HiGHS in every iteration."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, ClassVar
 
 import highspy
 import numpy as np
 
+from bendersbench.errors import SolverError
 from bendersbench.instances.problem import Problem, Vector
 from bendersbench.solvers.lp.highs import Verdict, check, failure, options_set, rounded, set_options, solve_lp
 from bendersbench.solvers.lp.mip import SMALL_MIP, branches, leakiest
@@ -17,10 +20,23 @@ from bendersbench.solvers.run import Run
 EXACTING = {"mip_feasibility_tolerance": 1e-8, "primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
 
 
+class MasterFailure(SolverError):
+    """HiGHS could not solve a master problem. Another master may."""
+
+
+@contextmanager
+def _as_master_failure() -> Iterator[None]:
+    try:
+        yield
+    except SolverError as error:
+        raise MasterFailure(str(error)) from None
+
+
 class MipMaster:
     """Standard Benders: a MIP master, solved to optimality in each iteration."""
 
     general: ClassVar[bool] = True
+    gives_no_proof: ClassVar[bool] = True
     settings: ClassVar[dict[str, Any]] = {}
 
     def __init__(self, problem: Problem, groups: int, run: Run) -> None:
@@ -33,15 +49,18 @@ class MipMaster:
     def add(self, cut: Cut) -> None:
         self._model.add(cut)
 
+    @_as_master_failure()
     def remove(self, cut: Cut) -> None:
         self._model.remove(cut)
 
+    @_as_master_failure()
     def solve(self, cutoff: float) -> Proposal:
         self._model.update()
         if not self._problem.integer.any():  # an LP's own bound is better than the cutoff, and costs no more
             return self._solve_lp(math.inf)
         return self._solve_mip(self._model.useful_box(), cutoff, (cutoff, math.inf))
 
+    @_as_master_failure()
     def nearest(self, centre: Vector, level: float) -> Proposal:
         self._model.update()
         self._model.aim(centre)

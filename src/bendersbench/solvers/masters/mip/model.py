@@ -109,7 +109,7 @@ class MasterModel:
     def _add_row(self, cut: Cut, unit: float) -> None:
         """θ − slope·x ≥ constant."""
         if _size(cut) > TOO_STEEP * unit:
-            raise SolverError(f"a cut with an entry of {_size(cut):.1e} is too steep for HiGHS. Use bd-e-implicit.")
+            raise SolverError(f"a cut with an entry of {_size(cut):.1e} is too steep for HiGHS.")
         slope = cut.slope / unit
         kept = np.abs(slope) > NEGLIGIBLE
         columns, entries = np.flatnonzero(kept), -slope[kept]

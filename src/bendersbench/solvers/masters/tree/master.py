@@ -1,6 +1,7 @@
 """Branch-and-cut: one search tree that lives through all iterations."""
 
 import math
+from collections import Counter
 from typing import ClassVar
 
 import numpy as np
@@ -18,12 +19,13 @@ from bendersbench.solvers.masters.tree.nodes import OPEN, ROOT, new_nodes
 from bendersbench.solvers.masters.tree.strengthening import Strengthening
 from bendersbench.solvers.masters.tree.walls import Walls
 from bendersbench.solvers.protocols import Cut, Proposal
-from bendersbench.solvers.run import Run
+from bendersbench.solvers.run import ACCURACY, Run
 
 STINT = 50_000_000  # operations between two looks at the clock
 NEVER = 2**62
 ROOT_PROGRESS = 2e-5  # relative
 MOST_ROOT_ROUNDS = 1000
+MOST_PROPOSALS = 2  # of one point from one node, with no cut between
 ROUND_WORK = 400_000, 40  # what a round of cuts is taken to cost: in any case, and for each non-zero of the blocks
 WORTHWHILE = 0.02  # the share of a node's gap that its cuts must close, for more to be sought
 EFFORT = 1 / 16, 64.0  # the least and the most work for fractional cuts, as a multiple of the tree's own
@@ -41,20 +43,26 @@ class TreeMaster:
         self._root = RootRounds(core_point(problem), ROOT_PROGRESS) if fractional_cuts and problem.scenarios else None
         self._separate_at = 0 if self._root else NEVER
         self._round_work = ROUND_WORK[0] + ROUND_WORK[1] * sum(scenario.matrix.nnz for scenario in problem.scenarios)
-        self._effort, self._rounds, self._repeats = 4.0, 0, 0
+        self._effort, self._rounds = 4.0, 0
+        self._proposed: Counter[tuple[int, bytes]] = Counter()  # by node and point, since the last new cut
         self._separated: Vector | None = None
         self._strengthening = Strengthening(problem, self._relaxation.table)
         self._walls = Walls(problem)
-        self._last: tuple[int, int, float, bytes] = s.DONE, -1, -math.inf, b""  # why, where and with what we paused
+        self._last = s.DONE, -1, -math.inf  # why, where and at what bound we paused
+        self._unit = 1.0  # of θ, and so of the pseudocosts
 
     def add(self, cut: Cut) -> None:
         self._relaxation.table.add(cut)
-        self._repeats = -1  # a point that still gets cuts is not stuck, even if they do not move the LP
+        self._proposed.clear()  # a point that still gets cuts is not stuck, even if they do not move the LP
         if cut.group is None:
             self._walls.add(cut)
 
     def remove(self, cut: Cut) -> None:
         self._relaxation.table.remove(cut)
+
+    def take_first_cuts(self) -> None:
+        """Build the LP on the cuts so far, which must bound it. Later ones enter it only where they are violated."""
+        self._relaxation.current()
 
     def solve(self, cutoff: float) -> Proposal:
         if not len(self._tree.integer):  # an LP's own bound is better than the cutoff, and costs no more
@@ -86,10 +94,9 @@ class TreeMaster:
             return self._ask_highs(r, cutoff), []
         x = r.lp.x[: self._problem.size].clip(*self._box)
         x = rounded(x, self._problem.integer) if reason == s.WHOLE else x
-        last, self._last = self._last, (reason, self._tree.marks[s.SOLVED], self._tree.values[s.BOUND], x.tobytes())
+        last, self._last = self._last, (reason, self._tree.marks[s.SOLVED], self._tree.values[s.BOUND])
         if reason == s.WHOLE:
-            self._repeats = self._repeats + 1 if last == self._last else 0
-            return self._at_whole_node(x)
+            return self._at_whole_node(x, r, cutoff)
         if self._rounds > 3 or not self._root:
             theta, bound = r.unit * r.lp.x[len(x) : r.lp.size[COLUMNS]], self._tree.values[s.BOUND]
             self._run.cuts += self._strengthening.add_cuts(x, theta, min(cutoff - bound, 0.05 * abs(bound)))
@@ -97,12 +104,14 @@ class TreeMaster:
             return self._at_root(self._root, x, cutoff)
         return self._at_fractional_node(x, last[2] if last[:2] == self._last[:2] else None, r, cutoff)
 
-    def _at_whole_node(self, x: Vector) -> tuple[int, list[Vector]]:
+    def _at_whole_node(self, x: Vector, r: Relaxed, cutoff: float) -> tuple[int, list[Vector]]:
         """A binary point that comes back is for the loop to strike out. With integer recourse that is dear, so it waits
         until no open node is better.
         """
-        if self._repeats > 1 and not self._is_binary:
-            return s.SETTLE, []
+        if self._is_stuck(x):
+            is_round_off = cutoff - self._tree.values[s.BOUND] <= ACCURACY / 2 * max(1.0, abs(cutoff)) < math.inf
+            return s.SETTLE if is_round_off else self._ask_highs(r, cutoff), []
+        self._proposed[self._tree.marks[s.SOLVED], x.tobytes()] += 1
         nodes, dear = self._tree.nodes, not self._guesses.is_new(x) and self._integer_recourse
         outdone = nodes.counts[OPEN] and nodes.bounds[0] < self._tree.values[s.BOUND]
         return (s.PARK, []) if dear and outdone and self._run.incumbent is not None else (s.SOLVE, [x])
@@ -136,20 +145,36 @@ class TreeMaster:
         self._rounds += 1
         return s.SOLVE, [self._walls.inside(x), *(self._guesses.near(x, cutoff) if self._rounds % 4 == 0 else [])]
 
+    def _is_stuck(self, x: Vector) -> bool:
+        """Whether `x` keeps coming back from the node in hand, with no new cut and no no-good cut to remove it."""
+        return not self._is_binary and self._proposed[self._tree.marks[s.SOLVED], x.tobytes()] >= MOST_PROPOSALS
+
     def _ask_highs(self, r: Relaxed, cutoff: float) -> int:
-        solution = self._relaxation.solve_by_highs()
-        if solution is None or solution.value >= cutoff:
-            return s.CLOSE
-        r.lp.x[: len(solution.x)], values = solution.x, self._tree.values
+        """Where that gives no new point either, branch on any integer that is not fixed. Only a proof closes a node."""
+        solution, values, size = self._relaxation.solve_by_highs(), self._tree.values, self._problem.size
         values[s.BOUND] = max(values[s.BOUND], solution.value)
-        x = rounded(solution.x.clip(*self._box), self._problem.integer)
-        if self._is_binary or self._last[0] != s.WHOLE or self._last[3] != x.tobytes():
+        if values[s.BOUND] >= cutoff:
+            return s.CLOSE
+        lower, upper = r.lp.lower[:size], r.lp.upper[:size]
+        x = r.lp.x[:size]
+        x[:] = (np.zeros(size) if solution.x is None else solution.x).clip(lower, upper)
+        point = rounded(x, self._problem.integer)
+        free = np.flatnonzero(self._problem.integer & (lower < upper))
+        is_new = not self._is_stuck(point) or np.abs(x - point).max(initial=0) > s.INTEGRAL
+        if is_new and (solution.x is not None or not len(free)):
             return s.GIVEN
-        values[s.SETTLED] = min(values[s.SETTLED], values[s.BOUND])
-        return s.CLOSE
+        if not len(free):
+            values[s.SETTLED] = min(values[s.SETTLED], values[s.BOUND])
+            return s.CLOSE
+        j = free[np.abs(x - point)[free].argmax()]
+        x[j] = point[j] + (0.5 if point[j] < upper[j] else -0.5)
+        return s.GIVEN
 
     def _current(self) -> Relaxed:
         r, costs = self._relaxation.current(), self._tree.costs
+        if r.unit != self._unit:
+            costs.gains[:] *= self._unit / r.unit
+            self._unit = r.unit
         if costs.saved.shape[1] < len(r.lp.x):
             costs = costs._replace(saved=np.empty((4, len(r.lp.x))), saved_basis=np.empty(len(r.lp.x) + 8, np.int64))
             self._tree = self._tree._replace(costs=costs)

@@ -7,7 +7,7 @@ import numpy as np
 from bendersbench.instances.problem import Vector
 from bendersbench.solvers.lp.active_cuts import Relaxed, relax
 from bendersbench.solvers.lp.compiled import Indices, inlined, inner, private
-from bendersbench.solvers.lp.simplex import DOUBT, LOWER, OPTIMAL, UPPER, WORK, Lp
+from bendersbench.solvers.lp.simplex import DOUBT, OPTIMAL, WORK, Lp
 from bendersbench.solvers.masters.tree.branching import Pseudocosts, choose, learn
 from bendersbench.solvers.masters.tree.nodes import (
     HOLDERS,
@@ -114,7 +114,7 @@ def _solve(tree: Tree, r: Relaxed, cutoff: float) -> int:
         outcome = relax(r, cutoff, attempt > 0)
         if outcome != OPTIMAL or _measure(tree, r.lp, INTEGRAL):
             break
-    value, node = r.bound[0] if outcome == OPTIMAL else cutoff, tree.marks[NODE]
+    value, node = r.proof.bound[0] if outcome == OPTIMAL else cutoff, tree.marks[NODE]
     if outcome == DOUBT:
         return outcome
     if tree.marks[FRESH]:
@@ -144,16 +144,19 @@ def _branch(tree: Tree, r: Relaxed, cutoff: float, priced: bool) -> int:
     """Fix by reduced cost, queue one child and take the other in hand. Returns the order for that one."""
     lp, nodes, node, bound = r.lp, tree.nodes, tree.marks[NODE], tree.values[BOUND]
     if priced:
-        value, at_root = r.bound[0], node == ROOT
+        value, at_root = r.proof.bound[0], node == ROOT
         tree.values[ROOT_BOUND] = value if at_root else tree.values[ROOT_BOUND]
         for j in tree.integer:
-            reduced = r.unit * lp.reduced[j] if lp.state[j] * lp.reduced[j] > 1e-9 and abs(lp.state[j]) == 1 else 0.0
+            reduced = r.unit * r.proof.reduced[j]
+            corner = lp.lower[j] if reduced > 0 else lp.upper[j]
+            if lp.x[j] != corner or abs(reduced) <= 1e-9 * r.unit:
+                reduced = 0.0
             if at_root:
                 tree.root[2, j], tree.root[3, j] = lp.x[j], reduced
             steps = np.floor(max(0.0, cutoff - value) / abs(reduced) + 1e-9) if reduced else np.inf
             if steps < lp.upper[j] - lp.lower[j]:
-                lp.lower[j] = lp.x[j] - steps * (lp.state[j] == UPPER)
-                lp.upper[j] = lp.x[j] + steps * (lp.state[j] == LOWER)
+                lp.lower[j] = corner - steps * (reduced < 0)
+                lp.upper[j] = corner + steps * (reduced > 0)
                 node = node if at_root else extend(nodes, node, j, lp.lower[j], lp.upper[j], 0.0)
     j = choose(tree.costs, lp, tree.fractions, cutoff / r.unit, priced)
     below = np.floor(lp.x[j])

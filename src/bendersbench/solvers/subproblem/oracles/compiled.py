@@ -6,12 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bendersbench.instances.problem import Vector
-from bendersbench.solvers.lp.compiled import Indices, inner
+from bendersbench.solvers.lp.compiled import Indices, inlined, inner
 from bendersbench.solvers.lp.highs import VIOLATED, TimeUp
 from bendersbench.solvers.lp.simplex import (
     FACTORED,
     INFEASIBLE,
     OPTIMAL,
+    PRIMAL,
     ROWS,
     WORK,
     Lp,
@@ -34,12 +35,14 @@ from bendersbench.solvers.subproblem.oracles.loading import (
     read_crossing,
     read_duals,
 )
+from bendersbench.solvers.subproblem.oracles.pricing import CLIPPED
 
 MOST_ROWS = 4000  # HiGHS is the faster on a larger block
 STINT = 100_000_000  # operations between two looks at the clock
 PROBE = 0.05  # the share of the work that goes to starting the dearer way, to see whether it still is
 MOST_DOUBTS = 3  # for one block, and one more for every ten rounds, before it is left to HiGHS
 CROSSED = 1e-9  # bounds that cross by less are equal, and by a thousand times more are infeasible
+FINE = 1e-12  # the primal tolerance for a solution that owes some of its value to the usual one
 UNSOLVED = 1.2345e300
 SHAPE, KIND, BLOCK, CREDIT = range(4)
 
@@ -96,7 +99,7 @@ class CompiledOracle(HighsOracle):
     def _label(self, blocks: Indices, x: Vector, values: Vector) -> Indices:
         """Solve those that are shortest-path problems, and return the rest."""
         own = blocks[(self._lattices.sign[blocks] != 0) & (self._misses[blocks] < 4 * self._allowed)]
-        label_blocks(self.stack, self.gates.binary, self._lattices, own, x, values, self.duals)
+        label_blocks(self.stack, self.gates.binary, self._lattices, own, x, values, self.primal, self.duals)
         self._misses[rest := blocks[values[blocks] == UNSOLVED]] += 1
         return rest
 
@@ -110,7 +113,8 @@ class CompiledOracle(HighsOracle):
         while len(blocks):
             if not self.run.remaining:
                 raise TimeUp
-            blocks = blocks[solve_blocks(*problem, bench, self._bases, blocks, x, values, self.duals) :]
+            done = solve_blocks(*problem, bench, self._bases, blocks, x, values, self.primal, self.duals)
+            blocks = blocks[done:]
 
 
 @inner
@@ -123,6 +127,7 @@ def solve_blocks(
     blocks: Indices,
     x: Vector,
     values: Vector,
+    primal: Vector,
     duals: Vector,
 ) -> int:
     """Solve blocks until a stint's work is done, and return how many. A value in doubt is set to UNSOLVED."""
@@ -152,10 +157,10 @@ def solve_blocks(
             values[block] = np.inf if crossing > 1e3 * CROSSED else UNSOLVED
             read_crossing(stack, block, bench.sources, duals)
             continue
-        outcome = solve(lp, np.inf, 1000 + 20 * m)
+        outcome, value = _solve_block(lp, primal[left : left + n])
         if outcome == OPTIMAL or (outcome == INFEASIBLE and violation(lp) > 2 * VIOLATED):
             unit = kinds.unit[block] if outcome == OPTIMAL else 1.0
-            values[block] = unit * objective(lp) if outcome == OPTIMAL else np.inf
+            values[block] = unit * value if outcome == OPTIMAL else np.inf
             read_duals(stack, block, lp, bench.sources, unit, outcome == OPTIMAL, duals)
         else:
             values[block] = UNSOLVED
@@ -168,3 +173,30 @@ def solve_blocks(
             share = 0.15 if bench.effort[way] else 1.0
             bench.effort[way] += share * (lp.size[WORK] - before - bench.effort[way])
     return len(blocks)
+
+
+@inlined
+def _solve_block(lp: Lp, primal: Vector) -> tuple[int, float]:
+    """The outcome, and the value of the solution, which goes to `primal` within its bounds.
+
+    A shortage of −1e-9 is within tolerance, and yet earns 1 at a penalty of 1e9. Such an LP is solved on more finely
+    or, if that fails, from nothing.
+    """
+    usual = lp.tolerances[PRIMAL]
+    outcome, value = OPTIMAL, 0.0
+    for attempt in range(3):
+        lp.tolerances[PRIMAL] = FINE if attempt == 1 else usual
+        outcome = solve(lp, np.inf, 1000 + 20 * lp.size[ROWS])
+        lp.tolerances[PRIMAL] = usual
+        if outcome != OPTIMAL and attempt == 1:
+            slack_basis(lp)
+            continue
+        if outcome != OPTIMAL:
+            break
+        value = 0.0
+        for j in range(len(primal)):
+            primal[j] = min(max(lp.x[j], lp.lower[j]), lp.upper[j])
+            value += lp.cost[j] * primal[j]
+        if attempt or abs(value - objective(lp)) <= CLIPPED * (1 + abs(value)):
+            break
+    return outcome, value

@@ -7,6 +7,9 @@ from bendersbench.solvers.lp.compiled import Indices, inlined, inner, kernel, pr
 from bendersbench.solvers.subproblem.blocks import Stack
 from bendersbench.solvers.subproblem.oracles.gates import Gates
 
+ROUND_OFF = 2.0**-49  # of the sizes of a cut's terms: what making the cut and evaluating it can lose together
+LARGE_TERMS = 1e6  # below this, that loss is under every tolerance
+
 
 @inner
 def moved_bounds(
@@ -76,12 +79,17 @@ def _lagrangian(
     for target in targets:
         top, left, cut = stack.first_row[target], stack.first_column[target], cuts[target]
         cut[:] = 0.0
+        terms = 0.0
         for i in rows[:priced]:
-            cut[-1] += price[i] * (stack.row_lower[top + i] if price[i] > 0 else stack.row_upper[top + i])
+            term = price[i] * (stack.row_lower[top + i] if price[i] > 0 else stack.row_upper[top + i])
+            cut[-1] += term
+            terms += abs(term)
             for k in range(stack.link_starts[top + i], stack.link_starts[top + i + 1]):
                 cut[stack.link_columns[k]] -= price[i] * stack.link_entries[k]
         for j in plain[:plains]:  # with no gate, index −1 is the constant
-            cut[binary[j]] += reduced[j] * (stack.lower[left + j] if reduced[j] > 0 else stack.upper[left + j])
+            term = reduced[j] * (stack.lower[left + j] if reduced[j] > 0 else stack.upper[left + j])
+            cut[binary[j]] += term
+            terms += abs(term) * (binary[j] < 0)
         for i in range(m if packs else 0):
             if starts[i] == starts[i + 1]:
                 continue
@@ -94,6 +102,8 @@ def _lagrangian(
                 gain += reduced[j] * stack.upper[left + j]
                 room -= stack.upper[left + j] * weight[j]
             cut[binary[packed[starts[i]]]] += gain
+        if terms > LARGE_TERMS:  # an M in a side cancels against its binary's slope, and leaves its round-off behind
+            cut[-1] -= ROUND_OFF * terms
         for j in range(len(cut) if unit[target] != unit[block] else 0):
             cut[j] *= unit[target] / unit[block]
 

@@ -8,11 +8,11 @@ from scipy import sparse
 
 from bendersbench.instances.problem import Vector
 from bendersbench.solvers.lp.compiled import Indices
-from bendersbench.solvers.lp.highs import TimeUp, Verdict, check, failure, new_model, solve_lp
+from bendersbench.solvers.lp.highs import TimeUp, Verdict, check, failure, new_model, options_set, solve_lp
 from bendersbench.solvers.run import Run
 from bendersbench.solvers.subproblem.blocks import Blocks
 from bendersbench.solvers.subproblem.oracles.duals import moved_bounds
-from bendersbench.solvers.subproblem.oracles.pricing import LpOracle
+from bendersbench.solvers.subproblem.oracles.pricing import CLIPPED, LpOracle
 
 # Presolve would discard the basis. Devex weights cost nothing to set up, which suits solves of a few pivots.
 OPTIONS: dict[str, Any] = {
@@ -20,6 +20,7 @@ OPTIONS: dict[str, Any] = {
     "simplex_dual_edge_weight_strategy": 1,
     "dual_feasibility_tolerance": 1e-9,
 }
+SECOND_TRIES: tuple[dict[str, Any], ...] = {"primal_feasibility_tolerance": 1e-10}, {"presolve": "on"}
 
 
 class HighsOracle(LpOracle):
@@ -36,29 +37,51 @@ class HighsOracle(LpOracle):
             values[block], self.duals[self.stack.rows_of(block, block)] = self._solve_block(lane, block, x)
 
     def _solve_block(self, lane: int, block: int, x: Vector) -> tuple[float, Vector | float]:
-        highs, unit = self._placed(lane, block, x, elastic=False), self.kinds.unit[block]
-        verdict = solve_lp(highs, self.run.remaining)
-        if verdict == Verdict.kOptimal:
-            return unit * highs.getObjectiveValue(), unit * np.array(highs.getSolution().row_dual)
-        if verdict == Verdict.kUnbounded:
-            return -np.inf, 0.0
-        # The duals of the least total violation are a ray, and exist where HiGHS offers none.
-        highs = self._placed(lane, block, x, elastic=True)
+        """An answer that its own numbers do not bear out is sought again from nothing, in other ways."""
+        highs, bounds = self._placed(lane, block, x, elastic=False)
+        columns = self.stack.columns_of(block, block)
+        unit = self.kinds.unit[block]
+        answer: tuple[float, Vector] | None = None
+        for options in ({}, *SECOND_TRIES):
+            if options:
+                highs.clearSolver()
+            with options_set(highs, **options):
+                verdict = solve_lp(highs, self.run.remaining)
+                solution, objective = highs.getSolution(), unit * highs.getObjectiveValue()
+            if verdict == Verdict.kOptimal:
+                self.primal[columns] = np.clip(solution.col_value, *bounds)
+                value = float(self.stack.cost[columns] @ self.primal[columns])
+                answer = value, unit * np.array(solution.row_dual)
+                if options or abs(value - objective) <= CLIPPED * (1 + abs(value)):
+                    return answer
+            elif answer:
+                return answer
+            elif verdict == Verdict.kUnbounded:
+                if options:
+                    return -np.inf, 0.0
+            elif (ray := self._farkas_ray(lane, block, x)) is not None:
+                return np.inf, ray
+        raise failure(highs, "a block that is not infeasible")
+
+    def _farkas_ray(self, lane: int, block: int, x: Vector) -> Vector | None:
+        """The duals of the least total violation, if that is above zero. They exist where HiGHS offers no ray."""
+        highs, _ = self._placed(lane, block, x, elastic=True)
         if solve_lp(highs, self.run.remaining) != Verdict.kOptimal:
             raise failure(highs, "the search for a feasibility cut")
-        return np.inf, np.array(highs.getSolution().row_dual)
+        return np.array(highs.getSolution().row_dual) if highs.getObjectiveValue() > 0 else None
 
-    def _placed(self, lane: int, block: int, x: Vector, elastic: bool) -> highspy.Highs:
+    def _placed(self, lane: int, block: int, x: Vector, elastic: bool) -> tuple[highspy.Highs, tuple[Vector, Vector]]:
+        """The block's model at `x`, and the bounds on its y there."""
         stack, key = self.stack, (lane, int(self.kinds.kind[block]), elastic)
         lower, height = stack.lower[stack.columns_of(block, block)], stack.first_row[block + 1] - stack.first_row[block]
         rows, upper = (np.empty(height), np.empty(height)), np.empty(len(lower))
         moved_bounds(stack, self.gates.binary, block, x, *rows, upper)
         if (highs := self._models.get(key)) is None:
             highs = self._models[key] = self._build(block, rows, (lower, upper), elastic)
-            return highs
+            return highs, (lower, upper)
         check(highs.changeRowsBounds(height, np.arange(height, dtype=np.int32), *rows), "move a block's rows")
         check(highs.changeColsBounds(len(lower), np.arange(len(lower), dtype=np.int32), lower, upper), "move bounds")
-        return highs
+        return highs, (lower, upper)
 
     def _build(
         self, block: int, rows: tuple[Vector, Vector], columns: tuple[Vector, Vector], elastic: bool

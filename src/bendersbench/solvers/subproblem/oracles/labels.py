@@ -52,9 +52,16 @@ def find_lattices(stack: Stack, gate: Indices, shape: Indices) -> Lattices:
 
 @kernel
 def label_blocks(
-    stack: Stack, gate: Indices, lattices: Lattices, blocks: Indices, x: Vector, values: Vector, duals: Vector
+    stack: Stack,
+    gate: Indices,
+    lattices: Lattices,
+    blocks: Indices,
+    x: Vector,
+    values: Vector,
+    primal: Vector,
+    duals: Vector,
 ) -> None:
-    """Fill in the value and the duals of each block whose labels settle, are feasible, and agree with those duals.
+    """Fill in the value, y and duals of each block whose labels settle, are feasible, and agree with those duals.
 
     Each side of a row is an arc:  label[HEAD] ≥ OFFSET + GAIN · label[TAIL].  Label n is 0, and stands for no variable.
     """
@@ -84,6 +91,7 @@ def label_blocks(
         value = error = size = 0.0
         for j in range(n):
             amount, at, steps = sign * stack.cost[left + j], j, 0
+            primal[left + j] = sign * label[j]
             if not amount:
                 continue
             value, size, error = value + amount * label[j], size + abs(amount * label[j]), error + amount * label[j]

@@ -17,6 +17,7 @@ from bendersbench.solvers.subproblem.oracles.kinds import find_kinds
 from bendersbench.solvers.subproblem.oracles.pool import Pool
 
 LANES = 4  # sets of blocks, each solved in order. They do not depend on the threads, so neither do the duals.
+CLIPPED = 1e-10  # relative; a solution whose value moves by more once it is within its bounds is solved more finely
 NOBODY = np.empty(0, np.int64)
 
 
@@ -29,6 +30,7 @@ class LpOracle(ABC):
         self.stack, self.gates = fold_gates(blocks.stack, run.problem, lift)
         self.kinds = find_kinds(self.stack, self.gates)
         self.duals = np.zeros(len(self.stack.row_lower))
+        self.primal = np.zeros(len(self.stack.cost))
         self.run, self._weights, self._size = run, blocks.probabilities, blocks.size
         self._order = np.lexsort((*_likeness(self.stack), self.kinds.shape))
         self._pool = Pool(self.kinds.kind, blocks.size) if reuse_duals and len(blocks) else None
@@ -40,7 +42,9 @@ class LpOracle(ABC):
 
     @abstractmethod
     def solve_lane(self, lane: int, blocks: Indices, x: Vector, values: Vector) -> None:
-        """Fill in the `values` of `blocks` at `x`, and their `duals`: optimal ones, or a proof of infeasibility."""
+        """Fill in the `values` of `blocks` at `x`, their `primal` solutions, and their `duals`: optimal ones, or a
+        proof of infeasibility.
+        """
 
     def solve(self, x: Vector, goal: Goal | None = None) -> Round:
         x, values = np.array(x, dtype=float), np.full(len(self._weights), np.nan)

@@ -1,0 +1,43 @@
+"""A solve by HiGHS that Ctrl-C can end.
+
+Python acts on a signal only in its main thread and between two of its own steps, and HiGHS swallows what a callback
+raises. So HiGHS runs in another thread while this one waits.
+"""
+
+import threading
+
+import highspy
+
+PATIENCE = 5.0  # seconds for HiGHS to stop, after which it is left to do so in the background
+GLANCE = 0.1
+
+
+def run_interruptibly(highs: highspy.Highs) -> None:
+    if threading.current_thread() is not threading.main_thread():
+        highs.run()
+        return
+    done = threading.Event()
+    failures: list[BaseException] = []
+
+    def work() -> None:
+        try:
+            highs.run()
+            highspy.Highs.resetGlobalScheduler(True)  # this thread's own
+        except BaseException as failure:
+            failures.append(failure)
+        finally:
+            done.set()
+
+    thread = threading.Thread(target=work, daemon=True)
+    thread.start()
+    try:
+        while not done.wait(GLANCE):
+            pass
+    except BaseException:
+        highs.setOptionValue("time_limit", 0.0)  # the simplex method and the MIP solver keep reading it
+        highs.cbIpmInterrupt.subscribe(lambda event: event.interrupt())
+        done.wait(PATIENCE)
+        raise
+    thread.join()
+    if failures:
+        raise failures[0]
