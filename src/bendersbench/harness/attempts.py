@@ -42,7 +42,7 @@ def solve_checked(method: Method, problem: Problem, run: Run) -> Result:
         if failures:
             run.restart()
             if not isinstance(failures[-1], Unsuitable):
-                run.notes.append(f"{TRIED_AGAIN} {description}, because {str(failures[-1]).rstrip('.')}.")
+                run.notes.append(f"{TRIED_AGAIN} {description}, because {str(failures[-1]).rstrip('.!')}.")
         try:
             status = solve_in_its_form(solver, run.restate(form) if form else problem, run)
             with run.off_the_clock():

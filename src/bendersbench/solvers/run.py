@@ -214,6 +214,12 @@ class Run:
         """The stopping test: the bound has reached the cutoff."""
         return self.lower_bound >= self.cutoff
 
+    @property
+    def is_contradicted(self) -> bool:
+        """Whether a bound in the trace lies past the incumbent."""
+        limit = self._unit * (self.upper_bound + ACCURACY * max(1.0, abs(self.upper_bound)))
+        return any(step.bound is not None and self.problem.sign * step.bound > limit for step in self._steps)
+
     @contextmanager
     def timing(self, part: Literal["master", "subproblem"]) -> Iterator[None]:
         """Charge the time spent in a `with` block to the master or to the subproblem."""

@@ -26,7 +26,7 @@ from bendersbench.solvers.judges.contract import TOLERANCE
 from bendersbench.solvers.judges.practical_problems import practical_problem
 from bendersbench.solvers.run import Result, Settings
 
-TIME_LIMIT = 2.0  # a method that is not done by then is judged on its bounds so far
+TIME_LIMIT = 1.0  # a method that is not done by then is judged on its bounds so far
 MEMORY_LIMIT = 2e8  # so that BD-E declines what would take it seconds to sweep
 SEARCH_TIME = 10.0
 WITNESSES = "extensive", "bd-bc"  # their points judge a trial that stands alone

@@ -26,7 +26,7 @@ from bendersbench.solvers.run import ACCURACY, Run
 from bendersbench.solvers.subproblem.evaluation import Evaluator
 
 TOOK_OVER = "The tree of bd-bc took over as the master"
-REFUTED = f"{TOOK_OVER}: it refuted the master's bound, which was past the optimum of its cuts."
+REFUTED = "The master gave a bound past the optimum of its cuts, which has been taken back."
 LEAST_SECONDS = 2.0  # for the tree, which otherwise gets as long as the run has taken
 AFTER_THE_LIMIT = 0.3  # seconds, for a run that is out of time
 STEEP = 1e5  # times the bound; HiGHS's word is not taken among cuts with larger numbers
@@ -44,19 +44,17 @@ def iterate_and_confirm(
 ) -> None:
     """The loop with `master`, and then with the tree if that master fails, stalls or is refuted."""
     proved = run.lower_bound
-    in_master = False
+    cause = "HiGHS kept to a point that the cuts remove."
     with suppress(TimeUp, Stalled):
         try:
             iterate(master, stabiliser, separation, holdings, [start], cuts, run)
         except MasterFailure as failure:
-            run.notes.append(f"{TOOK_OVER}: {failure}")
-            in_master = True
+            cause = str(failure)
     whole = MasterProblem(subproblem.problem, subproblem.groups, cuts, subproblem.held.cuts() + holdings.removed)
     stands = whole.confirm(run, proved) if subproblem.bounded or run.lower_bound == math.inf else True
     if run.closed or not run.remaining:
         return
-    if stands and not in_master:
-        run.notes.append(f"{TOOK_OVER}: HiGHS kept to a point that the cuts remove.")
+    run.notes.append(f"{TOOK_OVER}: {cause if stands else 'it could not confirm the bound.'}")
     with run.timing("master"):
         tree = whole.tree(run)
     iterate(
@@ -84,7 +82,10 @@ class MasterProblem:
 
     def confirm(self, run: Run, proved: float) -> bool:
         """Whether the run's bound stands. If not, it is lowered to what the tree proves, or to what was `proved`."""
-        claimed = min(run.lower_bound, run.upper_bound)
+        if run.is_contradicted:
+            run.notes.append(REFUTED)
+        run.retract(run.upper_bound)
+        claimed = run.lower_bound
         level = claimed if math.isinf(claimed) else claimed - ACCURACY / 2 * max(1.0, abs(claimed))
         if level <= proved:
             return True

@@ -49,6 +49,7 @@ class Relaxation:
         self._box = np.array(problem.box())
         self._relaxed: Relaxed | None = None
         self._most_active = 0
+        self._has_steep_cuts = False
 
     def current(self) -> Relaxed:
         """The arrays, brought up to date with the table, and with θ in a unit that suits the incumbent."""
@@ -66,6 +67,10 @@ class Relaxation:
             r = self._relaxed = self._in_unit(
                 r, max(1.0, 2.0 ** round(math.log2(max(1.0, size * r.unit) / THETA_SIZE)))
             )
+            self._has_steep_cuts = True
+        if self._has_steep_cuts:  # their entry for θ may be too small to hold it up
+            floors = r.proof.floors / r.unit
+            r.lp.lower[self._problem.size : r.lp.size[COLUMNS]] = np.where(floors > -THETA_RANGE[1], floors, -np.inf)
         return r
 
     def solve(self) -> Solution:
@@ -80,6 +85,7 @@ class Relaxation:
 
     def solve_by_highs(self) -> Solution:
         """The same from nothing, between the LP's present bounds."""
+        self._has_steep_cuts = True
         r, size = self.current(), self._problem.size
         return solve_master_lp(self._problem, self.table, (r.lp.lower[:size], r.lp.upper[:size]), r.unit, self._run)
 

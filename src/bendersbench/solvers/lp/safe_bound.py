@@ -5,8 +5,9 @@ Weights w ≥ 0 on the cuts and on the sides of X's rows add up to one valid ine
     Σ_g s_g θ_g ≥ constant + reduced·x,      where s_g is the sum of the weights on group g's cuts.
 
 Its right side is at least its minimum over the bounds on x. Duals are divided by s_g first, which leaves Σ θ on the
-left. A Farkas ray with every s_g = 0 proves infeasibility. One with some s_g > 0 does not: the simplex method has
-overlooked θ's tiny entry in a steep cut. With a lower bound on each θ, it still bounds Σ θ.
+left; or a θ that sits at its lower bound makes up the rest of its weight from that. A Farkas ray with every s_g = 0
+proves infeasibility. One with some s_g > 0 does not: the simplex method has overlooked θ's tiny entry in a steep cut.
+With a lower bound on each θ, it still bounds Σ θ.
 """
 
 from typing import NamedTuple
@@ -16,7 +17,7 @@ import numpy as np
 from bendersbench.instances.problem import Vector
 from bendersbench.solvers.lp.compiled import inner, private, signed
 from bendersbench.solvers.lp.cut_table import Rows
-from bendersbench.solvers.lp.simplex import COLUMNS, PRICES, ROWS, Lp
+from bendersbench.solvers.lp.simplex import BASIC, COLUMNS, PRICES, ROWS, Lp
 
 ROUND_OFF = 2.0**-50  # of the sizes of the terms of a sum
 # A reduced cost that points to an infinite bound spoils the proof, unless it is noise: this share of its own terms,
@@ -59,10 +60,12 @@ def bound_from_duals(lp: Lp, size: int, unit: float, proof: Proof) -> float:
     _sum_weights(lp, size, proof.weights)
     unproved = 0.0
     for group in range(len(proof.weights)):
-        if proof.weights[group] > 0:
-            proof.weights[group] = 1 / proof.weights[group]
+        weight = proof.weights[group]
+        if weight <= 0 or (weight < 1 and lp.state[size + group] != BASIC and lp.lower[size + group] > -np.inf):
+            unproved += (1 - weight) * proof.floors[group]
+            proof.weights[group] = 1.0
         else:
-            unproved += proof.floors[group]
+            proof.weights[group] = 1 / weight
     proof.bound[0] = unit * _least(lp, size, proof) + unproved
     return proof.bound[0]
 

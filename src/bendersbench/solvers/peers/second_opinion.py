@@ -43,6 +43,7 @@ def confirmed_verdict(run: Run, lp_is_proved: bool = False) -> Status:
         run.notes.append("A second solve refuted the solver's bound, so the answer and its time are those of both.")
     if is_refuted or (run.closed and not second.closed):
         run.charge(time.perf_counter() - started)
+    run.retract(run.upper_bound)
     if is_refuted or not second.closed:
         run.retract(min(second.lower_bound, second.upper_bound))
     return run.verdict()

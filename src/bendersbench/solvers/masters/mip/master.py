@@ -18,6 +18,7 @@ from bendersbench.solvers.run import Run
 
 # No cut can strike out a single point that is not binary, so the master itself must tell it from its neighbours.
 EXACTING = {"mip_feasibility_tolerance": 1e-8, "primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
+MOST_BRANCHES = 12  # MIPs for one master problem
 
 
 class MasterFailure(SolverError):
@@ -86,7 +87,10 @@ class MipMaster:
         problem, bound = self._problem, cutoff
         points: list[Vector] = []
         boxes = [box] * bool(np.all(box[0] <= box[1]))
+        solves = 0
         while boxes:
+            if (solves := solves + 1) > MOST_BRANCHES:
+                raise SolverError("HiGHS's points keep owing their value to the integrality tolerance.")
             lower, upper = boxes.pop()
             self._kept = self._model.copy_to(self._highs, lower, upper)
             found = self._run_highs(ceilings)

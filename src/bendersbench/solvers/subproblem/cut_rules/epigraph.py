@@ -16,6 +16,7 @@ from bendersbench.solvers.lp.highs import Verdict, check, new_model, solve_lp
 from bendersbench.solvers.protocols import Cut, Subproblem
 from bendersbench.solvers.run import Run
 
+FLATTEST = 1e-7  # a mean slope below this is round-off, and no unit for θ
 STEEPEST = 1e7  # a steeper cut comes from a cost row whose dual is all but zero, and would do a master harm
 
 
@@ -57,7 +58,7 @@ class EpigraphRule:
                 cut.group: np.abs(cut.slope).mean() for cut in ([] if self._unit or not len(x) else self._classical())
             }
             for group in range(self.subproblem.groups):
-                unit = self._unit or slopes.get(group) or 1.0
+                unit = self._unit or (slopes[group] if slopes.get(group, 0.0) > FLATTEST else 1.0)
                 system = _system(self.subproblem, group, unit)
                 integer = self.subproblem.problem.integer
                 self._groups.append(_Separator(system, self.relaxing(system), unit, group, integer))
