@@ -1,5 +1,6 @@
 """Run a method until its answer passes the check in the user's own numbers. What never passes is an error."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -11,6 +12,8 @@ from bendersbench.harness.campaigns.verification import Finding, verify
 from bendersbench.instances.problem import Problem, Vector
 from bendersbench.solvers.forms.binary import to_binaries
 from bendersbench.solvers.forms.stand_ins import relaxed_form
+from bendersbench.solvers.peers.child import Died
+from bendersbench.solvers.peers.extensive import Extensive
 from bendersbench.solvers.protocols import Method
 from bendersbench.solvers.run import Result, Run, Status, relative_gap
 
@@ -45,8 +48,12 @@ def solve_checked(method: Method, problem: Problem, run: Run) -> Result:
                 run.notes.append(f"{TRIED_AGAIN} {description}, because {str(failures[-1]).rstrip('.!')}.")
         try:
             status = solve_in_its_form(solver, run.restate(form) if form else problem, run)
+            if is_built_in(solver) and run.upper_bound > -math.inf and run.is_contradicted:
+                raise SolverError("a bound could not be confirmed: a later solution is better than it allows.")
             with run.off_the_clock():
                 return checked(problem, run.result(status), run)
+        except Died:
+            raise
         except SolverError as failure:
             failures.append(failure)
         except Exception as failure:  # a part may need the bounds that were left out
@@ -54,7 +61,7 @@ def solve_checked(method: Method, problem: Problem, run: Run) -> Result:
                 raise
             failures.append(failure)
     own = failures[-1]
-    if isinstance(own, WrongAnswer) and _is_built_in(method):  # ours is withheld; a plug-in's is marked as wrong
+    if isinstance(own, WrongAnswer) and is_built_in(method):  # ours is withheld; a plug-in's is marked as wrong
         raise SolverError(str(own)) from None
     raise own
 
@@ -95,17 +102,15 @@ def _with_solution(problem: Problem, result: Result, solution: Vector, value: fl
 
 def _attempts(method: Method) -> Iterator[tuple[Method, bool, str]]:
     """Who solves, whether the stand-ins for infinity are left out, and how a note says so."""
-    from bendersbench.solvers.peers.extensive import Extensive
-
     if type(method).__module__.startswith("bendersbench."):  # a whole method of the user's gets the model as given
         yield method, True, ""
     yield method, False, "with every bound as given"
-    if _is_built_in(method) and method != Extensive():
+    if is_built_in(method) and method != Extensive():
         yield Extensive(), True, BY_HIGHS
         yield Extensive(), False, BY_HIGHS
 
 
-def _is_built_in(method: Method) -> bool:
+def is_built_in(method: Method) -> bool:
     """A fault in a user's own part is theirs to see, so no other solver covers it up."""
     parts = getattr(method, "parts", None)
     return type(method).__module__.startswith("bendersbench.") and (

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 import bendersbench as bb
-from bendersbench.solvers.judges.cold import solve_cold
+from bendersbench.solvers.judges.cold import ColdSolver
 from bendersbench.solvers.judges.random_problems import random_problem
 from bendersbench.solvers.run import Run, Settings
 from bendersbench.solvers.subproblem.blocks import find_blocks
@@ -29,7 +29,7 @@ def subproblem(problem, **options):
 def test_every_cut_is_tight_at_its_own_point_and_valid_at_all_others(seed):
     problem = random_problem(seed)
     cube = np.array(list(itertools.product([0.0, 1.0], repeat=problem.binaries)))[:: 1 + 2 * (problem.binaries > 5)]
-    colds = [solve_cold(problem, x) for x in cube]
+    colds = [ColdSolver(problem).solve(x) for x in cube]
     ends = {"infeasible": math.inf, "unbounded": -math.inf}
     truth = np.array([ends.get(cold.status) or problem.sign * cold.objective for cold in colds])
     for options in ({}, {"lift": True, "reuse_duals": True}, {"lift": True, "oracle": "highs"}):

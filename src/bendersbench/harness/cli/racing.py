@@ -46,17 +46,17 @@ def race(problem: Problem, entrants: Sequence[Entrant], settings: Settings, verb
             print(f"\n{entrant.label}", flush=True)
         watch = Watch(entrant.label, verbose)
         own = copy.deepcopy(problem, {id(problem.meaning): problem.meaning}) if several else problem
+        wrong = False
         try:
             result, cause = watch.execute(own, entrant.method, settings), ""
         except WrongAnswer as error:  # it is shown, and marked
-            finishes.append(Finish(entrant, watch, error.result, error.finding.fault or str(error), wrong=True))
-            continue
+            result, cause, wrong = error.result, error.finding.fault or str(error), True
         except Exception as error:
             if not several:
                 raise
             result = Result("skipped" if isinstance(error, Unsuitable) else "error")
             cause = str(error) if isinstance(error, InputError | SolverError) else f"{type(error).__name__}: {error}"
-        finishes.append(Finish(entrant, watch, result, cause))
+        finishes.append(Finish(entrant, watch, result, cause, wrong))
         if watch.interrupted:
             break
     return finishes

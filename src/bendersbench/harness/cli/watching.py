@@ -12,7 +12,7 @@ from rich.live import Live
 from rich.text import Text
 
 from bendersbench.harness import api
-from bendersbench.harness.attempts import WrongAnswer, checked
+from bendersbench.harness.attempts import WrongAnswer, checked, is_built_in
 from bendersbench.harness.cli.iteration_log import IterationLog, shown_gap
 from bendersbench.instances.problem import Problem
 from bendersbench.solvers.protocols import Method
@@ -22,13 +22,15 @@ GRACE = 0.5  # seconds past the limit, for a method that is stopping to finish
 GLANCE = 0.05
 
 
-def _so_far(problem: Problem, run: Run) -> Result:
+def _so_far(problem: Problem, method: Method, run: Run) -> Result:
     """What a run that is still going has found. No second solver has seen its bound, so it is given no verdict."""
     result = run.result("time_limit")
     run.settings = replace(run.settings, time_limit=0.0)  # which asks the method to stop
     try:
         return api.completed(problem, checked(problem, result, run))
     except WrongAnswer as failure:
+        if not is_built_in(method):
+            raise
         notes = [*result.notes, f"The solution is withheld: {failure}"]
         return replace(result, objective=None, gap=None, x=None, chosen=[], first_stage={}, _solution=None, notes=notes)
 
@@ -66,14 +68,14 @@ class Watch:
                     self._catch_up()
                     run, limit = self._run, settings.time_limit
                     if run and limit is not None and run.elapsed > limit + GRACE and not run.is_paused:
-                        return _so_far(problem, run)
+                        return _so_far(problem, method, run)
                 return self._outcome.result()
         except KeyboardInterrupt:
             self.interrupted = True
             print("Interrupted.", file=sys.stderr, flush=True)
             if (run := self._run) is None:
                 return Result("time_limit")
-            return _so_far(problem, run)
+            return _so_far(problem, method, run)
         finally:
             self._catch_up()
             self._log.close()

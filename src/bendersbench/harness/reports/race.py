@@ -15,7 +15,7 @@ from bendersbench.harness.store import Results
 
 STANDARD = "bd"
 ENUMERATION = "bd-e"
-HANDED_OVER = "auto handed the model to HiGHS"  # how a result's note begins
+HANDED_OVER = "auto handed the model to HiGHS", "Tried again by HiGHS on the whole model"  # how a result's note begins
 
 # How a run ended, from the best to the worst. Only the first two have a time of their own to show.
 SOLVED, TIMED_OUT, FAILED, SKIPPED = range(4)

@@ -11,6 +11,7 @@ from bendersbench.solvers.benders.warm_start import relaxation_cuts
 from bendersbench.solvers.lp.cut_table import TOLERANCE, identity
 from bendersbench.solvers.protocols import Cut, CutRule
 from bendersbench.solvers.run import ACCURACY, Run
+from bendersbench.solvers.subproblem.capped_penalties import CappedPenalties
 from bendersbench.solvers.subproblem.evaluation import Evaluator
 from bendersbench.solvers.subproblem.integer import IntegerRecourse
 from bendersbench.solvers.subproblem.recession import bounding_cuts
@@ -30,6 +31,7 @@ class Separation:
         self._subproblem, self._rule, self._warm_start, self._run = subproblem, rule, warm_start, run
         self._problem, self._is_binary = subproblem.problem, subproblem.problem.is_binary
         self._integer = IntegerRecourse(subproblem, run) if self._problem.integer_recourse else None
+        self._capped = CappedPenalties(subproblem, run)
         self._visits: Counter[bytes] = Counter()
         self._values: dict[bytes, float] = {}
         self._struck: set[bytes] = set()
@@ -78,6 +80,9 @@ class Separation:
         if not deep and (whole or not cuts or not subproblem.has_solved(x)):
             cuts = cuts + subproblem.solve(x).cuts
             deep = _deep(cuts, x, highest)
+        if not deep and visits and subproblem.bounded and self._falls_short(x, highest):
+            deep = _deep(self._capped.cuts(x), x, highest)
+            cuts = cuts + deep
         cuts = [cut for cut in (cuts if strikable else deep) if subproblem.held.add(cut)]
         if whole and not subproblem.has_solved(x) and key not in self._values and self._may_be_best(x):
             subproblem.solve(x)
@@ -106,6 +111,11 @@ class Separation:
 
     def _may_be_best(self, x: Vector) -> bool:
         return not self._integer and self._subproblem.estimate(x) < self._run.cutoff and self._problem.contains(x)
+
+    def _falls_short(self, x: Vector, highest: Vector) -> bool:
+        """Whether the cuts value `x`, which has just been solved, below what it is worth by more than round-off."""
+        value = self._subproblem.solve(x).value
+        return bool(value < math.inf and highest[:-1].sum() < value - ACCURACY / 10 * max(1.0, abs(value)))
 
     def _is_exhausted(self, key: bytes, highest: Vector) -> bool:
         """Whether the master's cuts already say all that the LPs can about the point."""

@@ -18,7 +18,7 @@ CANCELLED = 1e-10
 NOISE = 2e-9  # or this much in all.
 
 
-def dual_bound(lp: ExtensiveForm, duals: Vector, values: Vector) -> float:
+def dual_bound(lp: ExtensiveForm, duals: Vector, values: Vector, noise: float = NOISE) -> float:
     """A lower bound on the LP's minimum, or −∞. Reduced costs that are noise are charged at its solution, `values`."""
     sides = np.where(duals > 0, lp.row_lower, lp.row_upper)
     duals = np.where(np.isfinite(sides), duals, 0.0)
@@ -27,7 +27,7 @@ def dual_bound(lp: ExtensiveForm, duals: Vector, values: Vector) -> float:
     terms = np.abs(lp.cost) + np.abs(duals) @ abs(lp.matrix)
     corners = np.where(reduced > 0, lp.lower, lp.upper)
     endless = np.isinf(corners)
-    if np.any(endless & (np.abs(reduced) > CANCELLED * terms + NOISE)):
+    if np.any(endless & (np.abs(reduced) > CANCELLED * terms + noise)):
         return -math.inf
     corners = np.where(endless | (np.abs(reduced) <= ROUND_OFF * terms), values, corners)
     sizes = np.abs(duals) @ np.abs(sides) + terms @ np.abs(values)

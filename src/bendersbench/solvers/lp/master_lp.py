@@ -15,9 +15,10 @@ from bendersbench.instances.problem import ExtensiveForm, Problem, Vector
 from bendersbench.solvers.lp.certificates import ROUND_OFF, dual_bound, is_proved_infeasible
 from bendersbench.solvers.lp.cut_table import REMOVED, TOLERANCE, CutTable
 from bendersbench.solvers.lp.highs import Verdict, new_model, solve_lp
+from bendersbench.solvers.lp.safe_bound import BOUND_SHARE, NOISE
 from bendersbench.solvers.run import Run
 
-UNITS = 1.0, 2.0**12, 2.0**24, 2.0**-12  # for θ, as multiples of the compiled LP's: tried in turn
+UNITS = 2.0**12, 2.0**24  # for θ: tried after the compiled LP's own, and 1
 AGREED = 1e-9  # relative; a proved bound this near HiGHS's value ends the tries
 
 
@@ -45,9 +46,9 @@ def solve_master_lp(problem: Problem, table: CutTable, box: tuple[Vector, Vector
     if best.value == math.inf or not free.any():
         return best
     may_be_infeasible = True
-    for factor in UNITS:
+    for tried in dict.fromkeys([unit, 1.0, *UNITS]):
         with suppress(SolverError):
-            value, bound, values = _solve(rows, lower, upper, table.groups, factor * unit, run)
+            value, bound, values = _solve(rows, lower, upper, table.groups, tried, run)
             if values is not None and (best.x is None or bound > best.value):
                 x = box[0].copy()
                 x[free] = values
@@ -123,4 +124,6 @@ def _solve(
     weights = duals[cuts].clip(max=0)
     sums = -np.bincount(rows.group[cuts], weights, groups)
     duals[cuts] = weights / np.where(sums > 0, sums, 1.0)[rows.group[cuts]]  # so that θ has no reduced cost
-    return unit * highs.getObjectiveValue(), unit * dual_bound(lp, duals, values), values[: len(lower)]
+    value = highs.getObjectiveValue()
+    noise = NOISE * min(1.0, max(1 / unit, BOUND_SHARE * abs(value)))
+    return unit * value, unit * dual_bound(lp, duals, values, noise), values[: len(lower)]

@@ -20,9 +20,11 @@ from bendersbench.solvers.lp.cut_table import Rows
 from bendersbench.solvers.lp.simplex import BASIC, COLUMNS, PRICES, ROWS, Lp
 
 ROUND_OFF = 2.0**-50  # of the sizes of the terms of a sum
-# A reduced cost that points to an infinite bound spoils the proof, unless it is noise: this share of its own terms,
+# A reduced cost that points to an infinite bound spoils the proof, unless it is noise. That is the share CANCELLED of
+# its own terms, and NOISE times the larger of 1 and BOUND_SHARE of the bound.
 CANCELLED = 1e-11
-NOISE = 1e-8  # or this much of the LP's own unit.
+NOISE = 1e-8
+BOUND_SHARE = 1e-3
 
 
 class Proof(NamedTuple):
@@ -66,7 +68,7 @@ def bound_from_duals(lp: Lp, size: int, unit: float, proof: Proof) -> float:
             proof.weights[group] = 1.0
         else:
             proof.weights[group] = 1 / weight
-    proof.bound[0] = unit * _least(lp, size, proof) + unproved
+    proof.bound[0] = unit * _least(lp, size, unit, proof) + unproved
     return proof.bound[0]
 
 
@@ -75,7 +77,7 @@ def bound_from_ray(lp: Lp, size: int, unit: float, proof: Proof) -> float:
     """+∞ if the ray proves the LP infeasible without the optimality cuts, and otherwise a lower bound on Σ θ."""
     weights = proof.weights
     weights[:] = 0.0
-    if _least(lp, size, proof) > 0:
+    if _least(lp, size, 1.0, proof) > 0:
         return np.inf
     _sum_weights(lp, size, weights)
     heaviest = 0.0
@@ -88,7 +90,7 @@ def bound_from_ray(lp: Lp, size: int, unit: float, proof: Proof) -> float:
         if weights[group] < heaviest:
             rest += (1 - weights[group] / heaviest) * proof.floors[group]
         weights[group] = 1.0
-    return unit * _least(lp, size, proof) / heaviest + rest
+    return unit * _least(lp, size, unit / heaviest, proof) / heaviest + rest
 
 
 @private
@@ -108,10 +110,11 @@ def _sum_weights(lp: Lp, size: int, weights: Vector) -> None:
 
 
 @private
-def _least(lp: Lp, size: int, proof: Proof) -> float:
+def _least(lp: Lp, size: int, unit: float, proof: Proof) -> float:
     """The least of the inequality's right side, with the weights of each group's cuts multiplied by `proof.weights`.
 
     Row i is  a·x + slack = 0,  and a weight takes the slack's bound on its own side. One that has none counts as zero.
+    The result is worth `unit` times as much in the objective.
     """
     rows, reduced, terms = lp.rows, proof.reduced, proof.terms
     reduced[:] = 0.0
@@ -132,12 +135,14 @@ def _least(lp: Lp, size: int, proof: Proof) -> float:
             term = weight * rows.entries[e]
             reduced[rows.indices[e]] += term
             terms[rows.indices[e]] += abs(term)
+    noise = 0.0
     for j in range(size):
         corner = lp.lower[j] if reduced[j] > 0 else lp.upper[j]
         if abs(corner) == np.inf:
-            if abs(reduced[j]) > CANCELLED * terms[j] + NOISE:
-                return -np.inf
+            noise = max(noise, abs(reduced[j]) - CANCELLED * terms[j])
             corner = lp.x[j]
         total += reduced[j] * corner
         sizes += terms[j] * abs(lp.x[j] if abs(lp.x[j]) < abs(corner) else corner)
+    if noise > NOISE * min(1.0, max(1 / unit, BOUND_SHARE * abs(total))):
+        return -np.inf
     return total - ROUND_OFF * sizes

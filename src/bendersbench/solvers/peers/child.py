@@ -24,6 +24,10 @@ LONGEST_POLL = 3600.0  # seconds; the system takes no infinite timeout
 DIED = "the solver's process died. It may have run out of memory."
 
 
+class Died(SolverError):
+    """The child is gone. The same work in this process might take that with it."""
+
+
 class CannotStart(SolverError):
     """There is no child, and none of the work has been done."""
 
@@ -96,7 +100,7 @@ class Child:
                 report = self._connection.recv()
             except (EOFError, OSError):  # OSError if it died halfway through a report
                 self.is_done = True
-                raise SolverError(DIED) from None
+                raise Died(DIED) from None
             self._take(report, prove)
         with suppress(psutil.NoSuchProcess):
             if self._process and not self.is_done:

@@ -38,13 +38,13 @@ def bounding_cuts(subproblem: Evaluator, cuts: list[Cut], run: Run) -> list[Cut]
             cuts = cuts + far.cuts(np.zeros(problem.size))
     while has_rays and subproblem.bounded and (ray := _falling_ray(problem, cuts, subproblem.groups, run)) is not None:
         across = far.cuts(FAR * ray)
-        if {identity(cut) for cut in across} <= {identity(cut) for cut in cuts}:  # the ray is round-off
-            break
         if not (across := [cut for cut in across if cut.group is not None or cut.slope @ ray > 0]):
             break
         if across[0].group is not None:
             slope = np.sum([cut.slope for cut in across], axis=0)
             subproblem.bounded = slope @ ray >= -FLAT / 2 * max(1.0, np.abs(slope) @ np.abs(ray))
+        if {identity(cut) for cut in across} <= {identity(cut) for cut in cuts}:  # the ray is round-off
+            break
         cuts = cuts + across
     if subproblem.bounded:
         return cuts

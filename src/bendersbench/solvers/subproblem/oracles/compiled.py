@@ -35,7 +35,7 @@ from bendersbench.solvers.subproblem.oracles.loading import (
     read_crossing,
     read_duals,
 )
-from bendersbench.solvers.subproblem.oracles.pricing import CLIPPED
+from bendersbench.solvers.subproblem.oracles.pricing import CLIPPED, ZERO
 
 MOST_ROWS = 4000  # HiGHS is the faster on a larger block
 STINT = 100_000_000  # operations between two looks at the clock
@@ -196,6 +196,7 @@ def _solve_block(lp: Lp, primal: Vector) -> tuple[int, float]:
         value = 0.0
         for j in range(len(primal)):
             primal[j] = min(max(lp.x[j], lp.lower[j]), lp.upper[j])
+            primal[j] *= abs(primal[j]) > ZERO
             value += lp.cost[j] * primal[j]
         if attempt or abs(value - objective(lp)) <= CLIPPED * (1 + abs(value)):
             break

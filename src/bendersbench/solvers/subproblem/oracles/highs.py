@@ -12,7 +12,7 @@ from bendersbench.solvers.lp.highs import TimeUp, Verdict, check, failure, new_m
 from bendersbench.solvers.run import Run
 from bendersbench.solvers.subproblem.blocks import Blocks
 from bendersbench.solvers.subproblem.oracles.duals import moved_bounds
-from bendersbench.solvers.subproblem.oracles.pricing import CLIPPED, LpOracle
+from bendersbench.solvers.subproblem.oracles.pricing import CLIPPED, ZERO, LpOracle
 
 # Presolve would discard the basis. Devex weights cost nothing to set up, which suits solves of a few pivots.
 OPTIONS: dict[str, Any] = {
@@ -49,7 +49,8 @@ class HighsOracle(LpOracle):
                 verdict = solve_lp(highs, self.run.remaining)
                 solution, objective = highs.getSolution(), unit * highs.getObjectiveValue()
             if verdict == Verdict.kOptimal:
-                self.primal[columns] = np.clip(solution.col_value, *bounds)
+                primal = np.clip(solution.col_value, *bounds)
+                self.primal[columns] = primal * (np.abs(primal) > ZERO)
                 value = float(self.stack.cost[columns] @ self.primal[columns])
                 answer = value, unit * np.array(solution.row_dual)
                 if options or abs(value - objective) <= CLIPPED * (1 + abs(value)):

@@ -18,6 +18,7 @@ from bendersbench.solvers.subproblem.oracles.pool import Pool
 
 LANES = 4  # sets of blocks, each solved in order. They do not depend on the threads, so neither do the duals.
 CLIPPED = 1e-10  # relative; a solution whose value moves by more once it is within its bounds is solved more finely
+ZERO = 1e-12  # a smaller value is round-off, which a penalty would turn into a cost
 NOBODY = np.empty(0, np.int64)
 
 
