@@ -13,7 +13,7 @@ from scipy import sparse
 
 from bendersbench.instances.arrays import as_given
 from bendersbench.instances.problem import SMALLEST_ENTRY, Mask, Problem, Scenario, Vector
-from bendersbench.instances.units import ANCHOR, COST, ENTRY, Ties, fit_exponents
+from bendersbench.instances.units import ANCHOR, COST, ENTRY, SUITED, Ties, fit_exponents
 
 Nodes = NDArray[np.int64]
 
@@ -61,6 +61,16 @@ class _Graph:
 
     def costs(self, nodes: Nodes, costs: Vector) -> None:
         self._add(np.ones_like(nodes), nodes, costs, np.full(len(nodes), COST))
+
+    def is_ordinary(self) -> bool:
+        """Whether every number is one that a solver's tolerances suit. It spares a large model the making of ties."""
+        for _, _, numbers, kinds, _ in self._parts:
+            sizes = np.abs(numbers)
+            if sizes.any():
+                low, high = 2.0 ** SUITED[:, kinds.min() : kinds.max() + 1]
+                if sizes.min(where=sizes > 0, initial=np.inf) < low.max() or sizes.max() > high.min():
+                    return False
+        return True
 
     def ties(self) -> Ties:
         head, tail, number, kind, is_demand = map(np.concatenate, zip(*self._parts, strict=True))
@@ -113,7 +123,7 @@ def rescale(problem: Problem) -> Scaled:
         weight = len(problem.scenarios) * max(s.probability for s in like)  # many scenarios do not make costs small
         costs[key], second[key] = weight * np.abs(_stacked(s.cost for s in like)).max(axis=0), (own_rows, columns)
         graph.costs(columns, costs[key])
-    exponents = fit_exponents(graph.ties(), graph.count)
+    exponents = None if graph.is_ordinary() else fit_exponents(graph.ties(), graph.count)
     factors = np.ones(graph.count) if exponents is None else 2.0**exponents
 
     sizes = np.concatenate([problem.cost / factors[first], *(costs[key] / factors[second[key][1]] for key in kinds)])
@@ -190,6 +200,8 @@ def _scaled_fields(part: Problem | Scenario, rows: Vector, columns: Vector, gain
 
 
 def _scaled_matrix(matrix: sparse.csr_array, rows: Vector, columns: Vector) -> sparse.csr_array:
+    if np.all(rows == 1) and np.all(columns == 1):
+        return matrix
     data = matrix.data * np.repeat(rows, np.diff(matrix.indptr)) / columns[matrix.indices]
     scaled = sparse.csr_array((data * (np.abs(data) > SMALLEST_ENTRY), matrix.indices, matrix.indptr), matrix.shape)
     if not scaled.data.all():

@@ -30,7 +30,7 @@ ROUND_OFF = -40.0
 ROUNDS = 6
 DENSE_NODES = 150
 
-ORDINARY = np.array([[-10.0, -7.0, -14.0], [20.0, 20.0, 27.0]])  # the logarithms that HiGHS's tolerances suit, by kind
+SUITED = np.array([[-10.0, -7.0, -14.0], [20.0, 20.0, 27.0]])  # the logarithms that HiGHS's tolerances suit, by kind
 LEAST_GAIN = 6.0
 BIG = 11.0  # an anchor this many powers of two above the demands is an M or an idle bound
 NOISE = -33.0  # an anchor below this in the user's numbers may be round-off, and is not what the others are judged by
@@ -68,7 +68,7 @@ def fit_exponents(ties: Ties, nodes: int) -> Vector | None:
 
 
 def _odd(ties: Ties) -> NDArray[np.bool_]:
-    return (ties.size < ORDINARY[0, ties.kind]) | (ties.size > ORDINARY[1, ties.kind])
+    return (ties.size < SUITED[0, ties.kind]) | (ties.size > SUITED[1, ties.kind])
 
 
 def _parts(ties: Ties, nodes: int) -> NDArray[np.int32]:

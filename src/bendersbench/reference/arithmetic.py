@@ -100,6 +100,20 @@ def checked(model: ExtensiveForm, values: Vector, tolerance: Tolerance = ACCEPTI
     return None
 
 
+def leak(model: ExtensiveForm, values: Vector) -> float:
+    """What the solution may owe to the tolerance: the cost of mending each row that it misses by its dearest variable.
+
+    A row that is missed by 1e-9 saves 1 at a penalty of 1e9.
+    """
+    missed = violations(model, values)
+    rows = np.flatnonzero(missed > 0)
+    entries = sparse.coo_array(model.matrix[rows])
+    prices = np.zeros(len(rows))
+    np.maximum.at(prices, entries.row, np.abs(model.cost[entries.col] / entries.data) * ~model.integer[entries.col])
+    is_round_off = missed[rows] <= SUM_ROUND_OFF * (abs(model.matrix[rows]) @ np.abs(values * ~model.integer))
+    return float(prices @ (missed[rows] * ~is_round_off))
+
+
 def recession_cone(model: ExtensiveForm) -> ExtensiveForm:
     """The directions that keep every row and bound. With rational data a multiple of each is integral."""
 

@@ -34,6 +34,10 @@ class Verifier:
         """The sum of the sizes of the objective's terms."""
         return float(np.abs(self._model.cost) @ np.abs(solution)) + abs(self._problem.constant)
 
+    def leak(self, solution: Vector) -> float:
+        """By how much the solution's value may be better than that of one which holds exactly."""
+        return arithmetic.leak(self._model, solution)
+
     def checked(self, solution: Vector, tolerance: Tolerance = ACCEPTING) -> Vector | None:
         """The solution with its integers rounded and its noise cleared, if it then holds."""
         if solution.shape != self._model.cost.shape or np.isnan(solution).any():
@@ -159,11 +163,11 @@ class Verifier:
         if unbounded:
             return Found("unbounded")
         holding = self.checked(solution)
-        if holding is None or self.fault_in_keeping(partial, holding):
+        if holding is None or self.has_moved(partial, holding):
             return Found("infeasible")
         return Found("found", holding)
 
-    def fault_in_keeping(self, given: Vector, solution: Vector) -> bool:
+    def has_moved(self, given: Vector, solution: Vector) -> bool:
         """Whether clearing noise has moved a first-stage value that was given by more than noise."""
         size = self._problem.size
         largest = max(1.0, np.abs(solution[:size] * ~self._problem.integer).max(initial=0))

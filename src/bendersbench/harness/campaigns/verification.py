@@ -56,7 +56,10 @@ def verify(
         value = problem.sign * max(problem.sign * value, problem.sign * result.objective)
     terms = verifier.terms(found.values)
     unit = objective_unit(problem, terms)
-    fault, note = _compare(result, value, problem.sign, allowance(run, value, unit) + SUM_ROUND_OFF * terms)
+    leak = verifier.leak(found.values)
+    fault, note = _compare(result, value, problem.sign, allowance(run, value, unit) + SUM_ROUND_OFF * terms + leak)
+    if cold and is_exact:  # as evidence against other runs, it counts for no more than it is sure to be worth
+        value += problem.sign * leak
     return Finding(value, fault, note, unit=unit, solution=found.values)
 
 
@@ -69,7 +72,7 @@ def _solution_at(problem: Problem, verifier: Verifier, x: Vector, result: Result
         wanted += problem.sign * LP_TOLERANCE / 2 * max(objective_unit(problem), abs(wanted))
     given = verifier.padded(x) if result._solution is None else result._solution
     own = verifier.checked(given)
-    if own is not None and (not verifier.attains(own, wanted) or verifier.fault_in_keeping(given, own)):
+    if own is not None and (not verifier.attains(own, wanted) or verifier.has_moved(given, own)):
         own = None
     if own is not None and not cold:
         return Found("found", own), True

@@ -78,7 +78,7 @@ def best_checked_value(problem: Problem, results: Sequence[Result]) -> float:
     for x in points.values():
         solutions.append(verifier.complete(verifier.padded(x), seconds=SEARCH_TIME).values)
     evidence = [verifier.checked(solution, REFUTING) for solution in solutions]
-    values = [problem.sign * verifier.value(solution) for solution in evidence if solution is not None]
+    values = [problem.sign * verifier.value(own) + verifier.leak(own) for own in evidence if own is not None]
     return min(values, default=math.inf)
 
 

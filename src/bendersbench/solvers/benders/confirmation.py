@@ -8,7 +8,6 @@ the bound, the bound is taken back and the tree is the master from then on.
 import math
 import time
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -45,13 +44,19 @@ def iterate_and_confirm(
     """The loop with `master`, and then with the tree if that master fails, stalls or is refuted."""
     proved = run.lower_bound
     cause = "HiGHS kept to a point that the cuts remove."
-    with suppress(TimeUp, Stalled):
-        try:
-            iterate(master, stabiliser, separation, holdings, [start], cuts, run)
-        except MasterFailure as failure:
-            cause = str(failure)
+    is_out_of_time = False
+    try:
+        iterate(master, stabiliser, separation, holdings, [start], cuts, run)
+    except MasterFailure as failure:
+        cause = str(failure)
+    except TimeUp:
+        is_out_of_time = True
+    except Stalled:
+        pass
     whole = MasterProblem(subproblem.problem, subproblem.groups, cuts, subproblem.held.cuts() + holdings.removed)
     stands = whole.confirm(run, proved) if subproblem.bounded or run.lower_bound == math.inf else True
+    if is_out_of_time:
+        raise TimeUp
     if run.closed or not run.remaining:
         return
     run.notes.append(f"{TOOK_OVER}: {cause if stands else 'it could not confirm the bound.'}")

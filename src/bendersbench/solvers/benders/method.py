@@ -31,6 +31,8 @@ from bendersbench.solvers.subproblem.evaluation import Evaluator
 from bendersbench.solvers.subproblem.oracles.highs import HighsOracle
 
 MOST_NAMED = 8
+SECONDS_AN_ENTRY = 1e-7  # the least that a step of setting up takes, for each non-zero of the model
+GRACE = 0.5  # seconds
 _prepared: set[str] = set()
 
 
@@ -85,8 +87,14 @@ class Benders(Options):
                 problem = run.restate(linked_form(problem))
             else:
                 problem = to_binaries(problem, run, str(self.parts.master), keep_integer_recourse=True)
+            if _is_too_late(problem, run):
+                return run.verdict()
             problem = run.restate(scaled_form(problem))
+            if _is_too_late(problem, run):
+                return run.verdict()
             blocks = find_blocks(problem, pack=getattr(self.parts.oracle.cls, "packs", False))
+            if _is_too_late(problem, run):
+                return run.verdict()
         return self.decompose(problem, blocks, run, run.forward(start) if self.start else None)
 
     def decompose(self, problem: Problem, blocks: Blocks, run: Run, start: np.ndarray | None = None) -> Status:
@@ -95,6 +103,7 @@ class Benders(Options):
         parts, run.blocks, run.split = self.parts, len(blocks), describe_split(problem, len(blocks))
         if not problem.cost.any() and not any(scenario.cost.any() for scenario in problem.scenarios):
             run.prove(problem.sign * problem.constant)
+        is_out_of_time = False
         start = first_point(problem, None) if start is None else start
         try:
             with run.timing("subproblem"):
@@ -110,11 +119,13 @@ class Benders(Options):
                 iterate_and_confirm(master, stabiliser, separation, holdings, subproblem, start, cuts, run)
             else:
                 iterate(master, stabiliser, separation, holdings, [start], cuts, run)
-        except (TimeUp, Stalled):
+        except TimeUp:
+            is_out_of_time = True
+        except Stalled:
             pass
-        if not run.closed and run.remaining:
+        if not run.closed and not is_out_of_time and run.remaining:
             _forgive_round_off(run)
-        if not run.closed and not run.time_left:
+        if not run.closed and (is_out_of_time or not run.time_left):
             run.notes += _unbounded_integers(problem)
         return run.verdict()
 
@@ -133,6 +144,11 @@ def describe_split(problem: Problem, blocks: int) -> str:
     master = ", ".join(f"{count:,} {kind}" for kind, count in kinds.items() if count) or "no"
     recourse = " with integers" * problem.integer_recourse
     return f"{master} variables in the master; {blocks:,} block{'s' * (blocks != 1)}{recourse}"
+
+
+def _is_too_late(problem: Problem, run: Run) -> bool:
+    """Whether the next step of setting up, which cannot be stopped, would end well past the time limit."""
+    return run.time_left < SECONDS_AN_ENTRY * problem.entries - GRACE
 
 
 def _unbounded_integers(problem: Problem) -> list[str]:

@@ -1,5 +1,6 @@
 """Any problem as binaries over an LP, which is the form that enumeration needs and that a plug-in may assume."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -22,18 +23,18 @@ def to_binaries(problem: Problem, run: Run, who: str, keep_integer_recourse: boo
 def fused_form(problem: Problem) -> Form:
     """Every integer in the first stage, and every continuous variable in one scenario."""
     whole = problem.extensive_form()
-    integer, names = whole.integer, np.array(_all_names(problem), dtype=object)
-    link, matrix = whole.matrix[:, integer], whole.matrix[:, ~integer]
+    integer = whole.integer
+    link = whole.matrix[:, integer]
+    matrix = whole.matrix[:, ~integer] if integer.any() else whole.matrix
     own = np.diff(matrix.indptr) == 0
     scenario = Scenario(
         cost=whole.cost[~integer],
         link=link[~own],
-        matrix=matrix[~own],
+        matrix=_without_empty_rows(matrix),
         row_lower=whole.row_lower[~own],
         row_upper=whole.row_upper[~own],
         lower=whole.lower[~integer],
         upper=whole.upper[~integer],
-        names=tuple(names[~integer]),
     )
     fused = replace(
         problem,
@@ -45,7 +46,7 @@ def fused_form(problem: Problem) -> Form:
         lower=whole.lower[integer],
         upper=whole.upper[integer],
         integer=True,
-        names=tuple(names[integer]),
+        names=_integer_names(problem),
         row_names=None,
         meaning=None,
     )
@@ -103,8 +104,14 @@ def expanded_form(problem: Problem, who: str) -> Form:
     return Form(expanded, back, lambda x: (x - lower)[variables] // 2.0**powers % 2)
 
 
-def _all_names(problem: Problem) -> list[str]:
-    names = list(problem.names)
-    for number, scenario in enumerate(problem.scenarios, start=1):
-        names += [f"{name}#{number}" for name in scenario.names or (f"y{j}" for j in range(len(scenario.cost)))]
+def _without_empty_rows(matrix: sparse.csr_array) -> sparse.csr_array:
+    starts = np.append(0, matrix.indptr[1:][np.diff(matrix.indptr) > 0]).astype(matrix.indptr.dtype)
+    return sparse.csr_array((matrix.data, matrix.indices, starts), (len(starts) - 1, matrix.shape[1]))
+
+
+def _integer_names(problem: Problem) -> list[str]:
+    names = list(itertools.compress(problem.names, problem.integer))
+    for number, scenario in enumerate(problem.scenarios if problem.integer_recourse else (), start=1):
+        for j in np.flatnonzero(scenario.integer).tolist():
+            names.append(f"{scenario.names[j] if scenario.names else f'y{j}'}#{number}")
     return names

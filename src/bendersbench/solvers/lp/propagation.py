@@ -12,8 +12,8 @@ from scipy import sparse
 
 from bendersbench.instances.problem import ExtensiveForm, Vector
 
-BIG_M = 1e4
-PENALTY = 1e5  # a cost this many times the small ones
+BIG_M = 1e5
+PENALTY = 1e6  # a cost this many times the small ones
 HUGE_LIMIT = 1e8
 ROUNDS = 30
 PROGRESS = 1e-3  # relative; bounds that move by less end the propagation
@@ -21,15 +21,15 @@ SAFETY = 1e-9  # relative; every derived number is loosened by this
 ROUND_OFF = 2.0**-48  # of the sizes of a row's terms
 
 
-def has_wide_range(form: ExtensiveForm) -> bool:
-    """Whether the model has numbers of the kinds on which MIP solvers are known to give wrong bounds."""
-    if np.abs(form.matrix.data).max(initial=0) >= BIG_M:
+def has_wide_range(form: ExtensiveForm, caution: float = 1.0) -> bool:
+    """Whether it has numbers of the kinds on which MIP solvers give wrong bounds. `caution` divides the limits."""
+    if np.abs(form.matrix.data).max(initial=0) >= BIG_M / caution:
         return True
     costs = np.abs(form.cost[form.cost != 0])
-    if len(costs) and costs.max() >= PENALTY * np.quantile(costs, 0.1, method="lower"):
+    if len(costs) and costs.max() >= PENALTY / caution * np.quantile(costs, 0.1, method="lower"):
         return True
     limits = np.abs(np.concatenate([form.lower, form.upper, form.row_lower, form.row_upper]))
-    return bool(np.any((limits >= HUGE_LIMIT) & (limits < math.inf)))
+    return bool(np.any((limits >= HUGE_LIMIT / caution) & (limits < math.inf)))
 
 
 def tightened(form: ExtensiveForm, cutoff: float) -> ExtensiveForm:

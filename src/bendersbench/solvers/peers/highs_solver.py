@@ -26,8 +26,8 @@ FEASIBLE = highspy.kSolutionStatusFeasible
 CAREFUL = {"mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
 
 
-def highs_mip(whole: Whole, run: Run, lp: str | None = None, presolve: bool = True) -> Answer:
-    """The run's incumbent, if it has one, is given as a start."""
+def highs_mip(whole: Whole, run: Run, lp: str | None = None, **options: Any) -> Answer:
+    """The run's incumbent, if it has one, is given as a start. The `options` go to a careful solve."""
     form, settings = whole.form, run.settings
     if not len(form.cost):  # HiGHS does not look at the rows of an empty model
         holds = np.all((form.row_lower <= 1e-9) & (form.row_upper >= -1e-9))
@@ -40,10 +40,10 @@ def highs_mip(whole: Whole, run: Run, lp: str | None = None, presolve: bool = Tr
     if lp:
         set_options(highs, **{"mip_lp_solver" if is_mip else "solver": lp})
     if whole.careful:
-        set_options(highs, **CAREFUL)
+        set_options(highs, **CAREFUL | options)
     if whole.complete and is_mip:
         _follow(highs, whole, run)
-    verdict = _verdict(highs, is_mip, run, presolve)
+    verdict = _verdict(highs, is_mip, run, may_presolve=options.get("presolve") != "off")
     if verdict == Verdict.kInfeasible:
         return Answer("infeasible")
     if verdict in (Verdict.kUnbounded, Verdict.kUnboundedOrInfeasible):

@@ -38,6 +38,7 @@ MASTER = {
 }
 # A subproblem's copies of x may look symmetric to it, but the master fixes each to a value of its own.
 SUBPROBLEM = {"misc/usesymmetry": 0}
+CAUTION = 10.0  # its cuts multiply Ms by costs, so smaller ones mislead it than do a solver of the whole model
 LARGEST_COST = 2.0**17  # larger ones give cuts whose slopes dwarf θ's coefficient of 1
 
 
@@ -51,7 +52,7 @@ class ScipBenders:
             raise Unsuitable("scip-benders is not set up for integer recourse. Use extensive, or a bd method.")
         fresh_scheduler()  # HiGHS finds the blocks' floors
         solve_whole(run.restate(scaled_form(run.restate(linked_form(problem)))), run, _scip_benders)
-        return confirmed_verdict(run)
+        return confirmed_verdict(run, caution=CAUTION)
 
 
 def _scip_benders(whole: Whole, run: Run, careful: bool = False) -> Answer:

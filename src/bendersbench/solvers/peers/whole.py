@@ -15,11 +15,12 @@ from bendersbench.instances.problem import ExtensiveForm, Problem, Vector, whole
 from bendersbench.solvers.judges.cold import ColdSolver
 from bendersbench.solvers.lp.highs import TimeUp, rounded
 from bendersbench.solvers.lp.mip import branches, column_reach, culprit, leakiest
-from bendersbench.solvers.lp.propagation import BIG_M, tightened
+from bendersbench.solvers.lp.propagation import tightened
 from bendersbench.solvers.peers.child import run_in_child
 from bendersbench.solvers.run import ACCURACY, Run, Status
 
 FEASIBLE = 1e-6, 1e-9  # how far a solver's solution may miss a row: in all, and as a share of its continuous terms
+STEEP = 1e4  # an integer with such an entry may leak though it is shown as integral
 LARGE = 20_000  # non-zeros; on a smaller model no step of a solver is long
 GRACE = 0.5  # seconds past the limit, for a solver that has stopped to hand over its answer
 
@@ -147,7 +148,7 @@ def _rest(problem: Problem, form: ExtensiveForm, values: Vector) -> list[Extensi
         return [replace(form, matrix=matrix, row_lower=sides[0], row_upper=sides[1])] if problem.size else []
     if column is None:  # the solver may have rounded away the evidence
         reach = reach * (form.integer & (form.lower < form.upper))[own]
-        column = int(reach.argmax()) if reach.max(initial=0) > BIG_M else None
+        column = int(reach.argmax()) if reach.max(initial=0) > STEEP else None
     if column is None:
         raise SolverError("the solver's solution could not be confirmed: it breaks the model by more than round-off.")
     boxes = branches(column, values[column].round(), form.lower, form.upper)

@@ -20,7 +20,13 @@ OPTIONS: dict[str, Any] = {
     "simplex_dual_edge_weight_strategy": 1,
     "dual_feasibility_tolerance": 1e-9,
 }
-SECOND_TRIES: tuple[dict[str, Any], ...] = {"primal_feasibility_tolerance": 1e-10}, {"presolve": "on"}
+SECOND_TRIES: tuple[dict[str, Any], ...] = (
+    {"primal_feasibility_tolerance": 1e-10},
+    {"presolve": "on"},
+    {"primal_feasibility_tolerance": 1e-6},
+)
+SETUP = 4e-7  # seconds for each non-zero, in which HiGHS sets up an LP and does not look at its clock
+GRACE = 0.5  # seconds
 
 
 class HighsOracle(LpOracle):
@@ -78,6 +84,8 @@ class HighsOracle(LpOracle):
         rows, upper = (np.empty(height), np.empty(height)), np.empty(len(lower))
         moved_bounds(stack, self.gates.binary, block, x, *rows, upper)
         if (highs := self._models.get(key)) is None:
+            if self.run.time_left + GRACE < SETUP * np.diff(stack.starts[stack.first_row[block : block + 2]])[0]:
+                raise TimeUp
             highs = self._models[key] = self._build(block, rows, (lower, upper), elastic)
             return highs, (lower, upper)
         check(highs.changeRowsBounds(height, np.arange(height, dtype=np.int32), *rows), "move a block's rows")
