@@ -25,7 +25,7 @@ SECOND_TRIES: tuple[dict[str, Any], ...] = (
     {"presolve": "on"},
     {"primal_feasibility_tolerance": 1e-6},
 )
-SETUP = 4e-7  # seconds for each non-zero, in which HiGHS sets up an LP and does not look at its clock
+SETUP = 6e-7  # seconds for each non-zero, in which HiGHS sets up an LP and does not look at its clock
 GRACE = 0.5  # seconds
 
 
