@@ -19,7 +19,16 @@ from bendersbench.errors import InputError, unknown
 from bendersbench.harness import api, registry
 from bendersbench.harness.assembly import NAMED
 from bendersbench.harness.campaigns.cores import usable_cores
-from bendersbench.harness.campaigns.document import Document, at, read_document, require_few, sweep, take, texts
+from bendersbench.harness.campaigns.document import (
+    Document,
+    at,
+    parse_document,
+    read_document,
+    require_few,
+    sweep,
+    take,
+    texts,
+)
 from bendersbench.harness.campaigns.records import Planned
 from bendersbench.harness.campaigns.task import Files, Task
 from bendersbench.instances.formats.recognise import configured, pinned_files, reader, source_files
@@ -74,11 +83,17 @@ class _Method(_Entry):
 
 
 E = TypeVar("E", _Instance, _Method)
+Source = tuple[str | Path, dict[str, Any]]  # a family or a file, and its parameters
 
 
 def read_campaign(campaign: str) -> Campaign:
     """`campaign` is a TOML file, or the name of a built-in campaign."""
     return _Planner(read_document(campaign)).plan()
+
+
+def stored_instances(text: str, folder: Path) -> tuple[dict[str, Source], list[str]]:
+    """By key, the instances of a campaign whose file lay in `folder`; and why any others cannot be found."""
+    return _Planner(parse_document(folder / "campaign.toml", text, [])).instances_alone()
 
 
 def try_instances(tasks: Iterable[Task]) -> None:
@@ -111,7 +126,7 @@ class _Planner:
         methods: list[_Method] = []
         instances: list[_Instance] = []
         with at(str(document.path)):
-            self._load_plugins()
+            self._load_plugins(document.plugins)
             for number, table in enumerate(document.methods, start=1):
                 with at(f"[[methods]] table {number}"):
                     methods += self._methods(dict(table))
@@ -125,8 +140,24 @@ class _Planner:
                 raise InputError(" ".join(["nothing is left to run.", *self._remarks]))
         return Campaign(document.path.stem, document.text, document.limits.seed, tasks, self._remarks)
 
-    def _load_plugins(self) -> None:
+    def instances_alone(self) -> tuple[dict[str, Source], list[str]]:
+        sources: dict[str, Source] = {}
+        failures = []
         for name in self._document.plugins:
+            try:
+                self._load_plugins([name])
+            except InputError as error:
+                failures.append(str(error))
+        for table in self._document.instances:
+            try:
+                for instance in self._instances({key: value for key, value in table.items() if key != "methods"}):
+                    sources[instance.key] = instance.files.paths[0] if instance.files else instance.name, instance.given
+            except InputError as error:
+                failures.append(str(error))
+        return sources, failures
+
+    def _load_plugins(self, names: Sequence[str]) -> None:
+        for name in names:
             path = self._path(name)
             if not path.is_file():
                 raise InputError(f"plugins: there is no file {path}.")

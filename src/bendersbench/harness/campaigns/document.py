@@ -67,6 +67,12 @@ def read_document(campaign: str) -> Document:
     text = read_text(path)
     with at(str(path)):
         guessed = guessed_words(path)
+    return parse_document(path, text, guessed)
+
+
+def parse_document(path: Path, text: str, guessed: list[tuple[int, str]]) -> Document:
+    """`text` is, or was, that of the file at `path`. `guessed` has its words that were not UTF-8."""
+    with at(str(path)):
         top = parse_toml(text, guessed)
         remarks = _check_guesses(path, top, guessed)
         keys = [*_LISTS, *(field.name for field in settable(Limits))]

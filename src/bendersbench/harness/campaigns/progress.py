@@ -12,6 +12,7 @@ from rich.text import Text
 
 from bendersbench.harness.campaigns.records import Record
 from bendersbench.harness.campaigns.task import Task
+from bendersbench.solvers.lp import cache_folder
 
 
 def duration(seconds: float) -> str:
@@ -44,6 +45,10 @@ class Progress:
         if not self._has_compiled:
             self._has_compiled = True
             self.remark("Compiling the kernels. This takes a minute or two after an install, and is off the clock.")
+            if not cache_folder.is_writable():
+                self.remark(
+                    f"The kernel cache in {cache_folder.location()} cannot be written, so each worker compiles."
+                )
 
     def started(self, task: Task) -> None:
         self._running[task.run.key] = time.monotonic()

@@ -118,6 +118,20 @@ def compare(
 
 
 @app.command()
+def verify(
+    folders: Annotated[list[Path], typer.Argument(metavar="FOLDER...", help="Results folders.")],
+    campaign: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The campaign file, if its instances are not found unaided.")
+    ] = None,
+    search: Annotated[float, typer.Option(help="Seconds to seek a better point, on a model with big Ms.")] = 10.0,
+) -> None:
+    """Check the stored answers of a results folder again; exit 1 if any fails."""
+    from bendersbench.harness.cli.verify import verify_command
+
+    raise typer.Exit(verify_command(folders, campaign, search))
+
+
+@app.command()
 def export(
     instance: Instance,
     file: Annotated[
