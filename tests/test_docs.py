@@ -11,7 +11,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 PAGES = sorted((ROOT / "docs").glob("*.md"))
-RELEASED = sorted((ROOT / "tests" / "released").glob("*.md"))
+RELEASED = sorted((ROOT / "tests" / "released").rglob("*.md"))
 
 
 def examples(page):

@@ -20,7 +20,7 @@ LAYERS = [
     ["solvers.forms"],
     ["solvers.subproblem", "solvers.judges"],
     ["solvers.lp"],
-    ["solvers"],
+    ["solvers", "reference"],
     ["instances"],
 ]
 
@@ -74,3 +74,23 @@ def test_a_built_in_part_sees_the_loop_only_through_the_protocols(folder):
     assert modules
     for module in modules:
         assert all(other.startswith(allowed) for other in IMPORTS[module] if other.startswith("solvers.")), module
+
+
+def reached(module):
+    """The module and all that it imports, by any route."""
+    return {module}.union(*map(reached, IMPORTS[module]))
+
+
+def test_the_verifier_shares_no_code_with_the_methods_or_with_rescaling():
+    reference = {module for module in MODULES if module.startswith("reference.")}
+    problem_form = {"instances.problem", "instances.arrays", "errors"}
+    assert reached("reference.verifier") == reference | problem_form
+    records = {"harness.campaigns.records", "harness.campaigns.contradictions", "solvers.run", "parameters"}
+    assert reached("harness.campaigns.verification") - reference - problem_form - records == {
+        "harness.campaigns.verification"
+    }
+
+
+def test_no_method_uses_the_verifier():
+    for module in (module for module in MODULES if module.startswith(("solvers.", "instances."))):
+        assert not [other for other in IMPORTS[module] if other.startswith("reference.")], module

@@ -120,6 +120,8 @@ class Search:
         missed = rows * violations(model, centre)
         empty = np.diff(matrix.indptr) == 0
         sides[0, empty], sides[1, empty] = -np.inf, np.inf  # these are for the check to judge
+        if broken is not None and np.any(broken & empty):
+            return Found("infeasible")
         if broken is not None:
             unit = missed[broken].max()
             sides[0] = np.where(broken, sides[0], np.minimum(sides[0], 0.0))  # a row that holds may stay as it is

@@ -3,14 +3,16 @@
 import shlex
 from collections import Counter
 
+import numpy as np
 import pytest
 from typer.testing import CliRunner
 
 import bendersbench as bb
 from bendersbench.harness import registry
-from bendersbench.harness.checking import soak
+from bendersbench.harness.checking import practical, shrinking, soak
 from bendersbench.harness.cli import check
 from bendersbench.harness.cli.main import app
+from bendersbench.solvers.judges.practical_problems import practical_problem
 from tests.solvers.registered import METHODS
 
 FAULTY = '''
@@ -45,6 +47,14 @@ class Hasty(bb.part("master", "bd")):
         return bb.Proposal(found.points, found.bound + 3)
 
 
+class Content(bb.part("master", "bd-bc")):
+    """Takes the first solution for the best."""
+
+    def solve(self, cutoff):
+        return bb.Proposal([], cutoff) if cutoff < float("inf") else super().solve(cutoff)
+
+
+METHODS = {"content": Content}
 CUT_RULES, ORACLES, CUT_MANAGERS, MASTERS = {"steep": Steep}, {"dear": Dear}, {"zealous": Zealous}, {"hasty": Hasty}
 '''
 
@@ -95,6 +105,33 @@ def test_a_slice_of_the_soak_finds_nothing(first):
     outcomes = [soak.soak_model(seed, methods, each=4) for seed in range(first, first + 40)]
     assert [outcome for outcome in outcomes if outcome.faults] == []
     assert sum(outcome.solved for outcome in outcomes) > 120
+
+
+@pytest.mark.parametrize("first", range(0, 64, 16))
+def test_a_slice_of_the_practical_soak_finds_nothing(first):
+    methods = [name for name in METHODS if name != "brute-force"]
+    for name in methods:
+        getattr(registry.method(name, {}), "prepare", lambda: None)()
+    outcomes = [practical.soak_practical_model(seed, methods, each=4) for seed in range(first, first + 16)]
+    assert [outcome for outcome in outcomes if outcome.faults] == []
+    assert sum(outcome.solved for outcome in outcomes) > 35
+
+
+def test_the_practical_models_have_every_habit_alone_and_together():
+    habits = Counter()
+    for problem in map(practical_problem, range(160)):
+        form = problem.extensive_form()
+        assert 10 <= problem.size <= 60
+        has_stand_in = bool(np.any((form.upper >= 1e6) & (form.upper < np.inf)))
+        has_penalty = any(abs(scenario.cost).max() >= 1e4 for scenario in problem.scenarios)
+        habits[bool(abs(form.matrix).max() >= 1e4), has_penalty, has_stand_in] += 1
+    assert len(habits.keys() - {(False, False, False)}) == 7
+
+
+def test_the_practical_soak_catches_a_false_bound_that_comes_with_a_feasible_point(invoke, monkeypatch):
+    monkeypatch.setattr(shrinking, "PATIENCE", 0.0)
+    ran = invoke("soak --practical --models 1 --each 1 -m content --plugin faulty.py")
+    assert ran.exit_code == 1 and "but a checked point has the value" in ran.output and "1 wrong" in ran.output
 
 
 def test_the_soak_draws_every_option_alone_and_mixed():

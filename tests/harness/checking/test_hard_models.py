@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 import bendersbench as bb
+from bendersbench.harness.checking.practical import PracticalTrial
 from bendersbench.harness.checking.soak import is_general
 from bendersbench.harness.checking.trial import Trial
 from bendersbench.solvers.judges.awkward_problems import awkward_problem, random_units
+from bendersbench.solvers.judges.practical_problems import practical_problem
 from bendersbench.solvers.run import Settings
 from tests.solvers.registered import METHODS
 
@@ -68,3 +70,21 @@ def test_the_unit_of_a_knapsack_row_does_not_change_the_optimum(unit):
         maximise=True,
     )
     assert bb.solve(problem, "extensive").objective == pytest.approx(3 - 6 - 9 + 2 + 1.1)
+
+
+PRACTICAL = {
+    "a bound of HiGHS's that a later incumbent contradicts": (1113, "bd-subopt", {"reuse_duals": True}, 0.0),
+    "the same, under integer recourse": (343, "bd", {"cuts": "multi", "warm_start": True, "pareto": True}, 1e-7),
+    "a master that keeps leaking through its integers": (1274, "bd-lazy", {}, 1e-4),
+    "a first cut of round-off, as the unit of θ": (321, "bd-lazy", {"cuts": 2, "cut_rule": "deepest"}, 1e-7),
+    "an M of 1e9 on which HiGHS cuts off the optimum": (50077, "extensive", {}, 1e-7),
+    "a false bound of SCIP's": (107, "scip-benders", {}, 1e-7),
+    "a steep cut in the tree": (106, "auto", {}, 1e-7),
+}
+
+
+@pytest.mark.parametrize(("seed", "method", "options", "gap"), PRACTICAL.values(), ids=PRACTICAL)
+def test_no_checked_point_refutes_the_answer(seed, method, options, gap):
+    if method not in METHODS:
+        pytest.skip(f"{method} is not installed")
+    assert PracticalTrial(practical_problem(seed), method, options, Settings(gap)).fault() == ""

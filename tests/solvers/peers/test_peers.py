@@ -1,6 +1,8 @@
 """The solvers of the whole model."""
 
 import os
+import subprocess
+import sys
 import time
 
 import psutil
@@ -57,3 +59,30 @@ def test_a_time_limit_that_is_not_reached_changes_nothing():
     assert problem.extensive_form().matrix.nnz > 20_000
     free, limited = bb.solve(problem, "extensive"), bb.solve(problem, "extensive", time_limit=60)
     assert (limited.status, limited.objective, limited.chosen) == ("optimal", free.objective, free.chosen)
+
+
+INTERRUPTED = """
+import os, signal, threading
+import numpy as np
+import bendersbench as bb
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+rows = np.random.default_rng(0).integers(0, 100, (6, 60))  # a market split, which takes HiGHS hours
+problem = bb.Problem(cost=np.zeros(60), matrix=rows, row_lower=rows.sum(1) // 2, row_upper=rows.sum(1) // 2)
+bb.solve(bb.Problem(cost=[1.0]), "extensive")
+threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+try:
+    bb.solve(problem, "extensive")
+except KeyboardInterrupt:
+    print("interrupted, then", bb.solve(bb.Problem(cost=[-3.0]), "extensive").objective)
+"""
+
+
+def test_ctrl_c_ends_extensive_and_leaves_highs_fit_for_use():
+    ran = subprocess.run([sys.executable, "-c", INTERRUPTED], capture_output=True, text=True, timeout=120)
+    assert (ran.returncode, ran.stdout) == (0, "interrupted, then -3.0\n"), ran.stderr
+
+
+def test_an_lp_that_highs_solves_is_solved_once(data):
+    result = bb.solve(bb.load(data / "energy" / "co2-b5-w4.lp.gz"), "extensive")
+    assert (result.status, result.iterations, result.notes) == ("optimal", 1, [])
