@@ -68,9 +68,9 @@ def solve_checked(method: Method, problem: Problem, run: Run) -> Result:
 
 def solve_in_its_form(method: Method, problem: Problem, run: Run) -> Status:
     """A method that does not call itself `general` is handed binaries over an LP."""
-    if not getattr(method, "general", False):
-        problem = to_binaries(problem, run, "this method")
     try:
+        if not getattr(method, "general", False):
+            problem = to_binaries(problem, run, "this method")
         return method.solve(problem, run)
     except MemoryError:
         return "memory_limit"

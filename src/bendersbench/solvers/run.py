@@ -151,6 +151,7 @@ class Run:
         self.split = ""
         self.notes: list[str] = []
         self.supervised = supervised
+        self.is_over = False
         self.interlude: Callable[[], bool] | None = None
         self._thread, self._lent = threading.get_ident(), 0.0
         self.pausing: Callable[[], AbstractContextManager[object]] = nullcontext
@@ -246,6 +247,7 @@ class Run:
 
     def restart(self) -> None:
         """Go back to the user's problem, and forget an answer that could not be confirmed. The clock runs on."""
+        self.is_over = False
         self.problem = self._given
         self.settings = replace(self.settings, abs_gap=self.abs_gap_asked)
         self.incumbent = self.recourse = self.interlude = None
@@ -318,6 +320,7 @@ class Run:
 
     def result(self, status: Status) -> Result:
         elapsed = self.elapsed
+        self.is_over = True
         has_values = status not in ("infeasible", "unbounded")
         objective, bound = self._user_bounds() if has_values else (None, None)
         solution, first_stage = self._user_solution() if has_values else (None, {})

@@ -67,7 +67,7 @@ class Watch:
                 while not self.has_ended(GLANCE):
                     self._catch_up()
                     run, limit = self._run, settings.time_limit
-                    if run and limit is not None and run.elapsed > limit + GRACE and not run.is_paused:
+                    if run and limit is not None and run.elapsed > limit + GRACE and not (run.is_paused or run.is_over):
                         return _so_far(problem, method, run)
                 return self._outcome.result()
         except KeyboardInterrupt:

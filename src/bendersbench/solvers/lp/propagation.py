@@ -14,6 +14,7 @@ from bendersbench.instances.problem import ExtensiveForm, Vector
 
 BIG_M = 1e5
 PENALTY = 1e6  # a cost this many times the small ones
+SMALL_COSTS = 0.1  # the share of the costs that count as those
 HUGE_LIMIT = 1e8
 ROUNDS = 30
 PROGRESS = 1e-3  # relative; bounds that move by less end the propagation
@@ -26,7 +27,7 @@ def has_wide_range(form: ExtensiveForm, caution: float = 1.0) -> bool:
     if np.abs(form.matrix.data).max(initial=0) >= BIG_M / caution:
         return True
     costs = np.abs(form.cost[form.cost != 0])
-    if len(costs) and costs.max() >= PENALTY / caution * np.quantile(costs, 0.1, method="lower"):
+    if len(costs) and np.mean(PENALTY / caution * costs <= costs.max()) > SMALL_COSTS:
         return True
     limits = np.abs(np.concatenate([form.lower, form.upper, form.row_lower, form.row_upper]))
     return bool(np.any((limits >= HUGE_LIMIT / caution) & (limits < math.inf)))

@@ -29,30 +29,36 @@ WAYS: tuple[dict[str, Any], ...] = (
 
 
 def confirmed_verdict(run: Run, lp_is_proved: bool = False, caution: float = 1.0) -> Status:
-    """The verdict of a run whose bound is a solver's word. `lp_is_proved` says that an LP's duals have been checked."""
+    """The verdict of a run whose bound is a solver's word. `lp_is_proved` says that an LP's duals have been checked.
+
+    A run that has stopped at its time limit has no verdict to confirm, and gets only a short second solve. If that
+    does not reach its bound, the bound stays with a note; or, for a solver that needs `caution`, is lowered.
+    """
     problem = run.problem
+    claimed = min(run.lower_bound, run.upper_bound)
     is_lp = not problem.integer.any() and not problem.integer_recourse
-    if (is_lp and lp_is_proved and run.incumbent is not None) or min(run.lower_bound, run.upper_bound) == -math.inf:
+    if (is_lp and lp_is_proved and run.incumbent is not None) or claimed == -math.inf:
         return run.verdict()
     started = time.perf_counter()
     with run.off_the_clock():
         if not has_wide_range(problem.extensive_form(), caution):
             return run.verdict()
         limit = run.settings.time_limit
-        seconds = None if limit is None else max(run.time_left, run.elapsed if run.closed else 0.0, LEAST_SECONDS)
-        second = _solved_again(run, seconds)
-    claimed = min(run.lower_bound, run.upper_bound)
-    noise = ACCURACY / 2 * max(1.0, abs(second.upper_bound)) if math.isfinite(second.upper_bound) else 0.0
-    is_refuted = second.upper_bound < claimed - noise
-    if second.incumbent is not None and (is_refuted or not run.closed):
-        run.offer(second.incumbent, second.upper_bound, second.recourse)
-    if is_refuted:
+        second = _solved_again(run, None if limit is None else max(limit * run.closed, LEAST_SECONDS))
+    confirmed = min(second.lower_bound, second.upper_bound)
+    noise = ACCURACY / 2 * max(1.0, abs(second.upper_bound))
+    if second.incumbent is not None and second.upper_bound + noise < claimed:
         run.notes.append("A second solve refuted the solver's bound, so the answer and its time are those of both.")
-    if is_refuted or (run.closed and not second.closed):
         run.charge(time.perf_counter() - started)
+        run.offer(second.incumbent, second.upper_bound, second.recourse)
+        run.retract(confirmed)
+    elif not second.closed and confirmed < claimed:
+        if run.closed or caution > 1:
+            run.notes.append("A second solve could not confirm the solver's bound in time, so that has been lowered.")
+            run.retract(confirmed)
+        else:
+            run.notes.append("The bound is the solver's word: a second solve had no time to confirm it.")
     run.retract(run.upper_bound)
-    if is_refuted or not second.closed:
-        run.retract(min(second.lower_bound, second.upper_bound))
     return run.verdict()
 
 
