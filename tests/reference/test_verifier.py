@@ -23,7 +23,10 @@ def test_a_point_has_the_same_value_in_any_units(seed):
             assert value == pytest.approx(truth.objective, rel=1e-6, abs=1e-6)
 
 
-@pytest.mark.parametrize(("name", "optimum"), [("big-m-location", 104), ("no-limit", 10.2), ("steep-cut", 1.8668)])
+@pytest.mark.parametrize(
+    ("name", "optimum"),
+    [("big-m-location", 104), ("no-limit", 10.2), ("steep-cut", 1.8668), ("dwarfed-costs-gated", 759.857143)],
+)
 def test_its_own_search_finds_the_optimum(cases, name, optimum):
     verifier = Verifier(bb.load(cases / "faults" / f"{name}.lp"))
     assert list(map(verifier.value, verifier.good_solutions(60))) == [pytest.approx(optimum)]

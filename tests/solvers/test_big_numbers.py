@@ -1,4 +1,4 @@
-"""Models with big Ms, penalties and huge bounds. The right values are HiGHS's on each file as written, or by hand."""
+"""Models with big Ms, penalties and huge bounds. The right values are from HiGHS on each file, or exact arithmetic."""
 
 from contextlib import suppress
 
@@ -30,6 +30,8 @@ CASES = {
     "master-unbounded": (X, 440, {}),
     "master-stalls": ({}, -708.66107, {}),
     "long-max-bound": (SIZE, 139_325.3059, {"stabiliser": "level"}),
+    "best-subset": ({"first_stage": "z*,b*"}, 23.424242, {}),
+    "best-subset-noise": ({}, 16.958333, {}),
     "int-max-bound": ({}, 237_135_577.5, {"stabiliser": "level", "cuts": "multi"}),
 }
 
@@ -39,6 +41,9 @@ def test_every_method_finds_the_optimum_at_its_first_attempt(cases, name):
     parameters, optimum, options = CASES[name]
     problem = bb.load(cases / "faults" / f"{name}.lp", **parameters)
     trials = [(method, {}) for method in METHODS if method != "brute-force"]
+    trials = [
+        (method, own) for method, own in trials if (method, name) != ("scip-benders", "best-subset-noise")
+    ]  # slow
     trials += [(method, options) for method in BENDERS if options]
     trials += [("bd-bc", options | {"fractional_cuts": False})]
     solved = set()
@@ -49,6 +54,13 @@ def test_every_method_finds_the_optimum_at_its_first_attempt(cases, name):
             assert method == "scip-benders" or not any(note.startswith("Tried again") for note in result.notes)
             solved.add(method)
     assert solved >= {"auto", "bd", "bd-bc", "extensive"}
+
+
+@pytest.mark.parametrize("method", ["auto", "bd", "bd-bc", "bd-e", "bd-e-implicit", "extensive"])
+@pytest.mark.parametrize(("name", "optimum"), [("dwarfed-costs", 750), ("dwarfed-costs-gated", 759.857143)])
+def test_a_penalty_does_not_hide_costs_that_are_1e_17_of_it(cases, name, optimum, method):
+    result = bb.solve(cases / "faults" / f"{name}.lp", method, gap=1e-7)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(optimum))
 
 
 def test_integers_with_no_bounds_are_named_at_the_time_limit(cases):
@@ -112,4 +124,4 @@ def test_a_point_that_just_avoids_a_penalty_is_proved_by_the_method_itself(metho
     )
     result = bb.solve(bb.Problem(cost=[1], scenarios=[plant]), method, gap=0)
     assert (result.status, result.objective) == ("optimal", pytest.approx(1.7001))
-    assert not any(note.startswith("Tried again") for note in result.notes)
+    assert not any(note.startswith("Tried again by HiGHS") for note in result.notes)

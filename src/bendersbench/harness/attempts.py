@@ -1,8 +1,10 @@
 """Run a method until its answer passes the check in the user's own numbers. What never passes is an error."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,11 +13,12 @@ from bendersbench.harness.campaigns.records import Limits
 from bendersbench.harness.campaigns.verification import Finding, verify
 from bendersbench.instances.problem import Problem, Vector
 from bendersbench.solvers.forms.binary import to_binaries
+from bendersbench.solvers.forms.penalties import CAPS, capped_form, penalty_ratios
 from bendersbench.solvers.forms.stand_ins import relaxed_form
 from bendersbench.solvers.peers.child import Died
 from bendersbench.solvers.peers.extensive import Extensive
 from bendersbench.solvers.protocols import Method
-from bendersbench.solvers.run import Result, Run, Status, relative_gap
+from bendersbench.solvers.run import Form, Result, Run, Status, relative_gap
 
 TRIED_AGAIN = "Tried again"
 BY_HIGHS = "by HiGHS on the whole model"
@@ -35,35 +38,68 @@ class WrongAnswer(SolverError):
         return WrongAnswer, (self.result, self.finding)
 
 
+class Attempt(NamedTuple):
+    """Who solves, whether the stand-ins for infinity are left out, and how a note says so."""
+
+    method: Method
+    relaxes: bool
+    description: str
+
+
 def solve_checked(method: Method, problem: Problem, run: Run) -> Result:
     """All attempts are on the one clock, and their checks are off it."""
-    failures: list[Exception] = []
-    for solver, relaxes, description in _attempts(method):
-        form = relaxed_form(problem) if relaxes else None
-        if form and form.problem is problem:
+    result = _first_to_pass(method, problem, run, [Form(problem)])
+    if result.status != "optimal" or result._solution is None or not _is_ours(method):
+        return result
+    with run.off_the_clock():
+        ratios = penalty_ratios(problem, result._solution)
+    if ratios is None:
+        return result
+    run.restart()
+    run.notes.append(f"{TRIED_AGAIN} with lower penalties, because they dwarf the other costs.")
+    second = _first_to_pass(method, problem, run, [capped_form(problem, ratios, cap) for cap in CAPS])
+    if second.status == "optimal" or result.objective is None:
+        return second
+    is_better = second.objective is not None and problem.sign * (second.objective - result.objective) < 0
+    if is_better:
+        return second
+    return _with_solution(problem, second, result._solution, result.objective)  # the first solution still holds
+
+
+def _first_to_pass(method: Method, problem: Problem, run: Run, forms: list[Form]) -> Result:
+    """Each attempt is made on each of the `forms`, which are the problem itself or relaxations of it."""
+    failure: Exception | None = None
+    for attempt, form in itertools.product(_attempts(method), forms):
+        relaxed = relaxed_form(form.problem) if attempt.relaxes else Form(form.problem)
+        if attempt.relaxes and relaxed.problem is form.problem:
             continue
-        if failures:
+        if failure:
             run.restart()
-            if not isinstance(failures[-1], Unsuitable):
-                run.notes.append(f"{TRIED_AGAIN} {description}, because {str(failures[-1]).rstrip('.!')}.")
+        if isinstance(failure, SolverError):
+            run.notes.append(f"{TRIED_AGAIN} {attempt.description}, because {str(failure).rstrip('.!')}.")
+        run.restate(form)
         try:
-            status = solve_in_its_form(solver, run.restate(form) if form else problem, run)
-            if is_built_in(solver) and run.upper_bound > -math.inf and run.is_contradicted:
-                raise SolverError("a bound could not be confirmed: a later solution is better than it allows.")
-            with run.off_the_clock():
-                return checked(problem, run.result(status), run)
+            return _attempt(attempt.method, problem, run.restate(relaxed), run)
         except Died:
             raise
-        except SolverError as failure:
-            failures.append(failure)
-        except Exception as failure:  # a part may need the bounds that were left out
-            if not relaxes or (isinstance(failure, InputError | MemoryError) and not isinstance(failure, Unsuitable)):
+        except SolverError as error:
+            failure = error
+        except Exception as error:  # a part may need the bounds that were left out
+            if not attempt.relaxes or (isinstance(error, InputError) and not isinstance(error, Unsuitable)):
                 raise
-            failures.append(failure)
-    own = failures[-1]
-    if isinstance(own, WrongAnswer) and is_built_in(method):  # ours is withheld; a plug-in's is marked as wrong
-        raise SolverError(str(own)) from None
-    raise own
+            failure = error
+    assert failure is not None
+    if isinstance(failure, WrongAnswer) and is_built_in(method):  # ours is withheld; a plug-in's is marked as wrong
+        raise SolverError(str(failure)) from None
+    raise failure
+
+
+def _attempt(method: Method, given: Problem, restated: Problem, run: Run) -> Result:
+    status = solve_in_its_form(method, restated, run)
+    if is_built_in(method) and run.upper_bound > -math.inf and run.is_contradicted:
+        raise SolverError("a bound could not be confirmed: a later solution is better than it allows.")
+    with run.off_the_clock():
+        return checked(given, run.result(status), run)
 
 
 def solve_in_its_form(method: Method, problem: Problem, run: Run) -> Status:
@@ -94,25 +130,27 @@ def _with_solution(problem: Problem, result: Result, solution: Vector, value: fl
     first_stage |= {name: number for name, number in result.first_stage.items() if name not in first_stage}
     chosen = [name for name, on in zip(problem.names, problem.binary & (x == 1), strict=True) if on]
     result = replace(result, x=x[problem.binary], chosen=chosen, first_stage=first_stage, _solution=solution)
-    if np.isclose(value, result.objective or 0.0, rtol=SAME_VALUE, atol=0):
+    if result.objective is not None and np.isclose(value, result.objective, rtol=SAME_VALUE, atol=0):
         return result
     bound = None if result.bound is None else problem.sign * min(problem.sign * result.bound, problem.sign * value)
     return replace(result, objective=value, bound=bound, gap=relative_gap(value, bound))
 
 
-def _attempts(method: Method) -> Iterator[tuple[Method, bool, str]]:
-    """Who solves, whether the stand-ins for infinity are left out, and how a note says so."""
-    if type(method).__module__.startswith("bendersbench."):  # a whole method of the user's gets the model as given
-        yield method, True, ""
-    yield method, False, "with every bound as given"
+def _attempts(method: Method) -> Iterator[Attempt]:
+    if _is_ours(method):
+        yield Attempt(method, True, "without its huge bounds")
+    yield Attempt(method, False, "with every bound as given")
     if is_built_in(method) and method != Extensive():
-        yield Extensive(), True, BY_HIGHS
-        yield Extensive(), False, BY_HIGHS
+        yield Attempt(Extensive(), True, BY_HIGHS)
+        yield Attempt(Extensive(), False, BY_HIGHS)
+
+
+def _is_ours(method: Method) -> bool:
+    """Whatever its parts. A whole method of the user's gets the model as it was given."""
+    return type(method).__module__.startswith("bendersbench.")
 
 
 def is_built_in(method: Method) -> bool:
     """A fault in a user's own part is theirs to see, so no other solver covers it up."""
     parts = getattr(method, "parts", None)
-    return type(method).__module__.startswith("bendersbench.") and (
-        not parts or all(part.is_built_in for part in parts.all())
-    )
+    return _is_ours(method) and (not parts or all(part.is_built_in for part in parts.all()))

@@ -22,6 +22,7 @@ REFINEMENTS = 3
 EQUILIBRATION_ROUNDS = 4
 IDLE = 1e8  # after equilibration, a limit this far away is left out
 LARGEST_COST = 1e10  # after equilibration
+CAPPED_COST = 1e7  # times the smallest
 MOST_BRANCHES = 60  # on integers whose rounding spoils a MIP's solution
 SAME_VALUE = 1e-8  # relative
 
@@ -56,7 +57,14 @@ class Search:
         if np.any(lower > upper):
             return Found("infeasible")
         model = replace(model, lower=lower, upper=upper)
-        return self._mip(model) if np.any(model.integer & (lower < upper)) else self._lp(model)
+        solve = self._mip if np.any(model.integer & (lower < upper)) else self._lp
+        found = solve(model)
+        sizes = np.abs(model.cost[model.cost != 0])
+        if found.ending != "found" or not len(sizes) or sizes.max() <= LARGEST_COST * sizes.min():
+            return found
+        cap = CAPPED_COST * sizes.min()  # beside such a penalty, HiGHS takes the small costs for zero
+        other = solve(replace(model, cost=np.where(model.integer, model.cost, model.cost.clip(-cap, cap))))
+        return other if other.ending == "found" and model.cost @ other.values < model.cost @ found.values else found
 
     def rough(self, model: ExtensiveForm) -> Found:
         """HiGHS's solution as it comes."""
@@ -119,6 +127,7 @@ class Search:
         bounds = np.array([model.lower, model.upper])[:, free] - centre[free]
         missed = rows * violations(model, centre)
         empty = np.diff(matrix.indptr) == 0
+        mixed = abs(matrix) @ ~integer > 0
         sides[0, empty], sides[1, empty] = -np.inf, np.inf  # these are for the check to judge
         if broken is not None and np.any(broken & empty):
             return Found("infeasible")
@@ -126,11 +135,12 @@ class Search:
             unit = missed[broken].max()
             sides[0] = np.where(broken, sides[0], np.minimum(sides[0], 0.0))  # a row that holds may stay as it is
             sides[1] = np.where(broken, sides[1], np.maximum(sides[1], 0.0))
-        elif self._way.equilibrate and not integer.any():
-            unit = _typical(missed[~empty], np.append(rows * sides, bounds / columns))
+        elif self._way.equilibrate:
+            unit = _typical(missed[mixed], np.append((rows * sides)[:, mixed], (bounds / columns)[:, ~integer]))
         else:
             unit = 1.0
-        rows, columns = rows / unit, columns * unit
+        rows = np.where(mixed, rows / unit, rows)
+        columns = np.where(integer, 1.0, columns * unit)
         step = ExtensiveForm(
             cost=_normalised(model.cost[free] * columns),
             matrix=sparse.csr_array(sparse.diags_array(rows) @ matrix @ sparse.diags_array(columns)),

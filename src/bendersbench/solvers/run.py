@@ -300,6 +300,10 @@ class Run:
         """Report that a point has been set aside which may be worth as little as `bound`. No proof goes above that."""
         self._conceded = min(self._conceded, float(bound))
 
+    def take_back_concessions(self) -> None:
+        """For a solver that searches the whole model, and so also the points that were set aside."""
+        self._conceded = math.inf
+
     def log(self) -> None:
         """End an iteration."""
         self.iterations += 1

@@ -148,9 +148,11 @@ class _Planner:
                 self._load_plugins([name])
             except InputError as error:
                 failures.append(str(error))
-        for table in self._document.instances:
+        tables = [(table, texts(dict(table), "source") or []) for table in self._document.instances]
+        for table in (table | {"source": name} for table, names in tables for name in names):
+            table.pop("methods", None)
             try:
-                for instance in self._instances({key: value for key, value in table.items() if key != "methods"}):
+                for instance in self._instances(table):
                     sources[instance.key] = instance.files.paths[0] if instance.files else instance.name, instance.given
             except InputError as error:
                 failures.append(str(error))

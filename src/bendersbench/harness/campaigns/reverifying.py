@@ -46,12 +46,12 @@ def reviews(path: Path, contents: Contents, campaign: Path | None, seconds: floa
     for run in contents.planned:
         if (record := contents.records.get(run.key)) and record.status != "skipped":
             by_instance[run.instance_key].append((run, record))
-    sources, complaint = _sources(path, contents, campaign, set(by_instance))
+    sources, complaints = _sources(path, contents, campaign, set(by_instance))
     for key, runs in by_instance.items():
         review = Review(runs[0][0].instance, len(runs))
         try:
             if key not in sources:
-                raise InputError(complaint)
+                raise InputError(_why_missing(runs[0][0], complaints))
             problem = api.build(*sources[key])
         except InputError as error:
             review.obstacle = str(error)
@@ -60,10 +60,12 @@ def reviews(path: Path, contents: Contents, campaign: Path | None, seconds: floa
         yield review
 
 
-def _sources(path: Path, contents: Contents, campaign: Path | None, keys: set[str]) -> tuple[dict[str, Source], str]:
-    """The instances by key, and what to say of one that is missing. A key is a digest, so no other file can pass."""
+def _sources(
+    path: Path, contents: Contents, campaign: Path | None, keys: set[str]
+) -> tuple[dict[str, Source], list[str]]:
+    """The instances by key, and why others were not found. A key is a digest, so no other file can pass."""
     if not contents.campaign:
-        return {}, "the folder does not hold its campaign's text, which says how to build the instances."
+        raise InputError(f"{path} does not hold its campaign's text, which says how to build the instances.")
     named = [file.parent for pattern in NEARBY for file in Path().glob(pattern) if file.stem == contents.name]
     beside = [*named, Path(), *path.absolute().parents[:2]]
     sources: dict[str, Source] = {}
@@ -74,8 +76,15 @@ def _sources(path: Path, contents: Contents, campaign: Path | None, keys: set[st
         found, failures = stored_instances(contents.campaign, folder)
         sources = found | sources
         complaints = complaints or failures
-    cause = complaints[0] if complaints else "its file or its plug-in has changed since the run."
-    return sources, cause + " If the campaign file lies elsewhere, name it with --campaign." * bool(complaints)
+    return sources, complaints
+
+
+def _why_missing(run: Planned, complaints: list[str]) -> str:
+    if not complaints:
+        return "its file or its plug-in has changed since the run."
+    own = [complaint for complaint in complaints if run.instance.split()[0] in complaint]
+    cause = own[0] if own else f"it was not found, or it has changed. The first trouble was: {complaints[0]}"
+    return f"{cause} If the campaign file lies elsewhere, name it with --campaign."
 
 
 def _review(problem: Problem, runs: Runs, seconds: float, review: Review) -> None:

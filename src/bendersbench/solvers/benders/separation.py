@@ -9,6 +9,7 @@ from bendersbench.errors import SolverError
 from bendersbench.instances.problem import Vector
 from bendersbench.solvers.benders.warm_start import relaxation_cuts
 from bendersbench.solvers.lp.cut_table import TOLERANCE, identity
+from bendersbench.solvers.lp.implied_bounds import ImpliedBounds
 from bendersbench.solvers.protocols import Cut, CutRule
 from bendersbench.solvers.run import ACCURACY, Run
 from bendersbench.solvers.subproblem.capped_penalties import CappedPenalties
@@ -31,6 +32,7 @@ class Separation:
         self._subproblem, self._rule, self._warm_start, self._run = subproblem, rule, warm_start, run
         self._problem, self._is_binary = subproblem.problem, subproblem.problem.is_binary
         self._integer = IntegerRecourse(subproblem, run) if self._problem.integer_recourse else None
+        self._implied = ImpliedBounds(subproblem.problem)
         self._capped = CappedPenalties(subproblem, run)
         self._visits: Counter[bytes] = Counter()
         self._values: dict[bytes, float] = {}
@@ -102,7 +104,7 @@ class Separation:
         if x.shape != (self._problem.size,):
             raise SolverError(f"a point of {self._problem.size} values was expected, not one of the shape {x.shape}.")
         nearest = np.where(self._problem.integer, x.round(), x)
-        return (nearest if np.abs(nearest - x).max(initial=0) <= 1e-6 else x) + 0.0
+        return (self._implied.clip(nearest) if np.abs(nearest - x).max(initial=0) <= 1e-6 else x) + 0.0
 
     def _note(self, x: Vector) -> None:
         self._visits[x.tobytes()] += 1

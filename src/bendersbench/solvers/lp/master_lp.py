@@ -71,7 +71,8 @@ def _rows(problem: Problem, table: CutTable, fixed: Vector, free: np.ndarray) ->
     parts = cuts.entries[:used], cuts.indices[:used], cuts.starts[: count + 1]
     live = groups != REMOVED
     matrix = sparse.vstack([problem.matrix, sparse.csr_array(parts, (count, problem.size))[live]], format="csr")
-    own_lower, own_upper = problem.row_limits()
+    on_integers = abs(problem.matrix) @ ~problem.integer == 0  # a continuous variable would use up any wider limit
+    own_lower, own_upper = np.where(on_integers, problem.row_limits(), (problem.row_lower, problem.row_upper))
     shift = matrix @ fixed
     round_off = ROUND_OFF * (abs(matrix) @ np.abs(fixed))
     return _Rows(

@@ -67,6 +67,7 @@ class Auto:
             proved = run.lower_bound
             if failure or turns.has_handed_over:
                 run.notes.append(f"{HANDED} after {run.elapsed:.1f} s: {failure or turns.reason}")
+                run.take_back_concessions()
                 turns.finish()
             elif turns.seconds:
                 run.notes.append(f"HiGHS took turns on the whole model, for {turns.seconds:.1f} s.")

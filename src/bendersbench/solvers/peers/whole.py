@@ -14,12 +14,14 @@ from bendersbench.errors import SolverError
 from bendersbench.instances.problem import ExtensiveForm, Problem, Vector, whole_bounds
 from bendersbench.solvers.judges.cold import ColdSolver
 from bendersbench.solvers.lp.highs import TimeUp, rounded
+from bendersbench.solvers.lp.implied_bounds import ImpliedBounds
 from bendersbench.solvers.lp.mip import branches, column_reach, culprit, leakiest
 from bendersbench.solvers.lp.propagation import tightened
 from bendersbench.solvers.peers.child import run_in_child
 from bendersbench.solvers.run import ACCURACY, Run, Status
 
 FEASIBLE = 1e-6, 1e-9  # how far a solver's solution may miss a row: in all, and as a share of its continuous terms
+NO_LEAK = 1e-11  # how far it may miss a row with a big M, where a miss is what the binary has let through
 STEEP = 1e4  # an integer with such an entry may leak though it is shown as integral
 LARGE = 20_000  # non-zeros; on a smaller model no step of a solver is long
 GRACE = 0.5  # seconds past the limit, for a solver that has stopped to hand over its answer
@@ -63,15 +65,15 @@ def offer_as_given(problem: Problem, whole: Whole, values: Vector, run: Run) -> 
     form = whole.form
     if len(values) < len(form.cost):
         return False
-    moved = values
     values = rounded(values, form.integer).clip(form.lower, form.upper)
     activity = form.matrix @ values
     missed = np.maximum(form.row_lower - activity, activity - form.row_upper)
-    rows = np.flatnonzero(missed > FEASIBLE[0] / 100)
+    rows = np.flatnonzero(missed > NO_LEAK)
     if len(rows):
         sizes = abs(form.matrix[rows])
-        is_leak = sizes @ (np.abs(values - moved) * form.integer) > FEASIBLE[0] / 100
-        if np.any(is_leak | (missed[rows] > FEASIBLE[0] + FEASIBLE[1] * (sizes @ np.abs(values * ~form.integer)))):
+        has_big_m = sizes @ form.integer >= STEEP
+        allowed = np.where(has_big_m, NO_LEAK, FEASIBLE[0]) + FEASIBLE[1] * (sizes @ np.abs(values * ~form.integer))
+        if np.any(missed[rows] > allowed):
             return False
     if not problem.contains(x := values[: problem.size]):
         return False
@@ -85,6 +87,7 @@ def _search(problem: Problem, run: Run, mip: Mip, careful: bool) -> None:
     With a big M, a binary at 1e-7 opens a gate. Such a point is rounded and valued afresh. If the gap then opens, the
     solve is repeated with care, with the Ms as small as the incumbent allows, and after that on branches.
     """
+    run.take_back_concessions()
     form = problem.extensive_form()
     lower, upper = whole_bounds(form.lower, form.upper, form.integer)
     left = [replace(form, cost=problem.sign * form.cost, lower=lower, upper=upper)] if np.all(lower <= upper) else []
@@ -121,7 +124,7 @@ def _search(problem: Problem, run: Run, mip: Mip, careful: bool) -> None:
 
 def _offer(problem: Problem, whole: Whole, values: Vector, least: float, run: Run, unbounded: bool) -> None:
     """Where the solution does not hold as it is, or is worth less than the solver says, its x is valued afresh."""
-    x = rounded(values, problem.integer).clip(*problem.box())
+    x = ImpliedBounds(problem).clip(rounded(values, problem.integer).clip(*problem.box()))
     if not unbounded and offer_as_given(problem, whole, values, run) and (least >= run.cutoff or not run.remaining):
         return
     if not problem.contains(x):

@@ -9,7 +9,7 @@ import numpy as np
 from bendersbench.instances.problem import Vector
 from bendersbench.solvers.lp.compiled import Indices, inlined
 from bendersbench.solvers.lp.factor import transpose
-from bendersbench.solvers.lp.simplex import COLUMNS, DUAL, PRICED, PRICES, ROWS, Lp, slack_basis
+from bendersbench.solvers.lp.simplex import BASIC, COLUMNS, DUAL, PRICED, PRICES, ROWS, Lp, slack_basis
 from bendersbench.solvers.subproblem.blocks import Stack
 from bendersbench.solvers.subproblem.oracles.duals import moved_bounds
 
@@ -78,7 +78,8 @@ def read_duals(stack: Stack, block: int, lp: Lp, sources: Indices, unit: float, 
         inside = stack.starts[i + 1] - stack.starts[i] != 1
         duals[i], m = unit * lp.desk[PRICES, m] if inside else 0.0, m + inside
     for j in range(lp.size[COLUMNS]):
-        if sources[0, j] >= 0 or sources[1, j] >= 0:
+        is_at_bound = not costs or lp.state[j] != BASIC  # an M would multiply the noise in a basic one's reduced cost
+        if is_at_bound and (sources[0, j] >= 0 or sources[1, j] >= 0):
             reduced = lp.cost[j] * costs
             for e in range(columns.starts[j], columns.starts[j + 1]):
                 reduced -= columns.entries[e] * lp.desk[PRICES, columns.indices[e]]
