@@ -79,6 +79,12 @@ PRACTICAL = {
     "a first cut of round-off, as the unit of θ": (321, "bd-lazy", {"cuts": 2, "cut_rule": "deepest"}, 1e-7),
     "an M of 1e9 on which HiGHS cuts off the optimum": (50077, "extensive", {}, 1e-7),
     "a false bound of SCIP's": (107, "scip-benders", {}, 1e-7),
+    "a tiny reduced cost on a variable with no bound": (
+        4658,
+        "bd",
+        {"cut_rule": "mis", "reuse_duals": True, "stabiliser": "level", "lift": True, "cut_age": 5},
+        0.0,
+    ),
     "a steep cut in the tree": (106, "auto", {}, 1e-7),
 }
 

@@ -16,6 +16,9 @@ from bendersbench.solvers.lp.highs import Verdict, check, new_model, solve_lp
 from bendersbench.solvers.protocols import Cut, Subproblem
 from bendersbench.solvers.run import Run
 
+# A reduced cost that points to an infinite bound makes a cut invalid, unless it is round-off: this share of its terms,
+CANCELLED = 1e-11
+LEAST_DUAL = 1e-13  # or of the largest dual.
 FLATTEST = 1e-7  # a mean slope below this is round-off, and no unit for θ
 STEEPEST = 1e7  # a steeper cut comes from a cost row whose dual is all but zero, and would do a master harm
 
@@ -93,6 +96,7 @@ def _system(subproblem: Subproblem, group: int, unit: float) -> System:
 class _Separator:
     def __init__(self, system: System, relaxing: Relaxing, unit: float, group: int, integer: Mask) -> None:
         self._system, self._unit, self._group, self._integer = system, unit, group, integer
+        self._sizes = abs(system.matrix)
         extra, width = len(relaxing.costs), len(system.lower)
         ties = sparse.csr_array((0, extra)) if relaxing.ties is None else relaxing.ties
         below = sparse.hstack([sparse.csr_array((ties.shape[0], width)), ties], format="csr")
@@ -127,6 +131,9 @@ class _Separator:
         row = np.append(-(dual @ system.link), dual @ system.sides + reduced @ np.where(np.isinf(bound), 0.0, bound))
         row *= (scale := self._unit / dual[-1] if dual[-1] else 1.0)
         if scale * np.abs(reduced[np.isinf(bound)]).max(initial=0) > 1e-10 * max(1.0, self._unit * bool(dual[-1])):
+            return None
+        noise = CANCELLED * (np.abs(dual) @ self._sizes) + LEAST_DUAL * np.abs(dual).max()
+        if np.any(np.isinf(bound) & (np.abs(reduced) > noise)):
             return None
         if not dual[-1]:  # a continuous variable would use up any margin, and stand just outside the feasible set
             margin = 0.0 if row[:-1][~self._integer].any() else 1e-12 * np.abs(row).sum() + 1e-9
