@@ -5,7 +5,6 @@ whose value the verifier has checked, whichever solver found it.
 """
 
 import math
-import traceback
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -18,7 +17,7 @@ from bendersbench.harness.campaigns.records import Limits
 from bendersbench.harness.campaigns.verification import verify
 from bendersbench.harness.checking.audit import Audit
 from bendersbench.harness.checking.soak import GAPS, Outcome, random_options
-from bendersbench.harness.checking.trial import Trial
+from bendersbench.harness.checking.trial import Trial, describe_crash
 from bendersbench.instances.problem import Problem
 from bendersbench.reference.arithmetic import REFUTING
 from bendersbench.reference.verifier import Verifier
@@ -43,8 +42,7 @@ class PracticalTrial(Trial):
         except SolverError as error:
             return Result("error", notes=[f"SolverError: {error}"])
         except Exception as error:
-            frame = traceback.extract_tb(error.__traceback__)[-1]
-            return Result("error", notes=[f"{type(error).__name__} at {frame.filename}, line {frame.lineno}: {error}"])
+            return Result("error", notes=[describe_crash(error)])
 
     def fault(self, truth: Result | None = None, audit: Audit | None = None) -> str:
         result = self.attempt()

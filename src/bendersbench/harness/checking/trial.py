@@ -25,6 +25,12 @@ MOST_COLD_SOLVES = 30_000  # for brute force; a larger problem is judged by HiGH
 WIDEST_ABSOLUTE_GAP = 1e-2  # in the twin's units, whatever the objective's
 
 
+def describe_crash(error: Exception) -> str:
+    """The error with the file and the line that raised it."""
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    return f"{type(error).__name__} at {frame.filename}, line {frame.lineno}: {error}"
+
+
 @dataclass(frozen=True)
 class Trial:
     """The method gets `twin` in other `units`. With `audited`, its cuts are checked as well as its answer."""
@@ -63,8 +69,7 @@ class Trial:
         except Unsuitable:
             raise
         except Exception as error:
-            frame = traceback.extract_tb(error.__traceback__)[-1]
-            failure = f"{type(error).__name__} at {frame.filename}, line {frame.lineno}: {error}"
+            failure = describe_crash(error)
         if (found := audit.fault()) or result is None:
             return found or failure
         if REFUTED in result.notes and isinstance(method, Benders) and not method.parts.master.is_built_in:

@@ -8,6 +8,8 @@ import threading
 
 import highspy
 
+from bendersbench.solvers.lp.highs import fresh_scheduler
+
 PATIENCE = 5.0  # seconds for HiGHS to stop, after which it is left to do so in the background
 GLANCE = 0.1
 
@@ -22,7 +24,7 @@ def run_interruptibly(highs: highspy.Highs) -> None:
     def work() -> None:
         try:
             highs.run()
-            highspy.Highs.resetGlobalScheduler(True)  # this thread's own
+            fresh_scheduler()  # this thread's own
         except BaseException as failure:
             failures.append(failure)
         finally:

@@ -124,9 +124,9 @@ def _search(problem: Problem, run: Run, mip: Mip, careful: bool) -> None:
 
 def _offer(problem: Problem, whole: Whole, values: Vector, least: float, run: Run, unbounded: bool) -> None:
     """Where the solution does not hold as it is, or is worth less than the solver says, its x is valued afresh."""
-    x = ImpliedBounds(problem).clip(rounded(values, problem.integer).clip(*problem.box()))
     if not unbounded and offer_as_given(problem, whole, values, run) and (least >= run.cutoff or not run.remaining):
         return
+    x = ImpliedBounds(problem).clip(rounded(values, problem.integer).clip(*problem.box()))
     if not problem.contains(x):
         return
     cold = ColdSolver(problem, well_scaled=True).solve(x, run.remaining + 0.5)
