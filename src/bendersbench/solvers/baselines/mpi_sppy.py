@@ -52,8 +52,7 @@ class MpiSppy:
     root_scenario: bool = True
 
     def prepare(self) -> None:
-        with contextlib.redirect_stdout(io.StringIO()):  # it announces itself
-            import mpisppy.opt.lshaped  # noqa: F401
+        _l_shaped_method()
         solver_limits(self.solver)
 
     def solve(self, problem: Problem, run: Run) -> Status:
@@ -61,7 +60,8 @@ class MpiSppy:
             raise Unsuitable("mpi-sppy's L-shaped method would relax integer recourse. Use extensive, or a bd method.")
         run.knows_nodes = False
         problem = presolve(problem, run, move_linking_columns, scale)
-        if not problem.size or not len(find_blocks(problem)):
+        has_recourse = any(len(scenario.cost) or len(scenario.row_lower) for scenario in problem.scenarios)
+        if not problem.size or not has_recourse:
             raise Unsuitable("mpi-sppy needs two stages, and this model has one. Use extensive.")
         work = functools.partial(solve_extensive_form, problem, mip=self._l_shaped)
         if run.supervised or math.isinf(run.remaining):
@@ -71,9 +71,6 @@ class MpiSppy:
         return confirmed_verdict(run, caution=CAUTION)
 
     def _l_shaped(self, task: MipTask, run: Run) -> Answer:
-        self.prepare()
-        from mpisppy.opt.lshaped import LShapedMethod
-
         problem = run.problem
         fresh_scheduler()
         blocks = find_blocks(problem, "scenarios" if len(problem.scenarios) > 1 else "components")
@@ -106,7 +103,7 @@ class MpiSppy:
         progress = _Progress(task, run, subproblems=len(names) - kept)
         with quiet(), contextlib.redirect_stdout(io.StringIO()), _on_one_process():
             try:
-                method = LShapedMethod(options, names, scenario_creator)
+                method = _l_shaped_method()(options, names, scenario_creator)
                 method.lshaped_algorithm(progress.watching)
                 return progress.answer(method)
             except Exception as error:
@@ -159,6 +156,13 @@ class _Progress:
         self.bound = max(self.bound, float(method._LShaped_bound) + self._task.constant)
         self._run.lp_solves += self._subproblems
         self._run.cuts = len(method.root.bender.cuts)
+
+
+def _l_shaped_method() -> Any:
+    """mpi-sppy's class. It announces itself when it is first imported."""
+    with contextlib.redirect_stdout(io.StringIO()):
+        from mpisppy.opt.lshaped import LShapedMethod
+    return LShapedMethod
 
 
 def _scenario_model(problem: Problem, task: MipTask, block: Scenario, weight: float) -> pyo.ConcreteModel:
