@@ -27,6 +27,7 @@ from bendersbench.solvers.baselines.pyomo_solver import add_rows, linear, quiet,
 from bendersbench.solvers.baselines.second_opinion import confirmed_verdict
 from bendersbench.solvers.blocks.blocks import find_blocks
 from bendersbench.solvers.blocks.recourse_bounds import least_over_box
+from bendersbench.solvers.kernels.arrays import Indices
 from bendersbench.solvers.lp.highs import fresh_scheduler
 from bendersbench.solvers.presolve.chain import presolve
 from bendersbench.solvers.presolve.linking import move_linking_columns
@@ -96,9 +97,11 @@ class MpiSppy:
         if kept := self.root_scenario and len(names) > 1:
             options["root_scenarios"] = [names[len(names) // 2]]
 
+        own = np.flatnonzero(np.diff(task.form.matrix[:, problem.size :].indptr) == 0)
+
         def scenario_creator(name: str) -> pyo.ConcreteModel:
             number = int(name.removeprefix("scenario"))
-            return _scenario_model(problem, task, blocks[number], len(names) * weights[number])
+            return _scenario_model(problem, task, own, blocks[number], len(names) * weights[number])
 
         progress = _Progress(task, run, subproblems=len(names) - kept)
         with quiet(), contextlib.redirect_stdout(io.StringIO()), _on_one_process():
@@ -165,8 +168,11 @@ def _l_shaped_method() -> Any:
     return LShapedMethod
 
 
-def _scenario_model(problem: Problem, task: MipTask, block: Scenario, weight: float) -> pyo.ConcreteModel:
-    """One of equally likely scenarios. `weight` on its recourse makes up for the block's own probability."""
+def _scenario_model(problem: Problem, task: MipTask, own: Indices, block: Scenario, weight: float) -> pyo.ConcreteModel:
+    """One of equally likely scenarios, with the first stage's `own` rows of the extensive form.
+
+    `weight` on its recourse makes up for the block's probability.
+    """
     from mpisppy.utils.sputils import attach_root_node
 
     form = task.form
@@ -180,10 +186,10 @@ def _scenario_model(problem: Problem, task: MipTask, block: Scenario, weight: fl
     x = list(model.x.values())
     y = list(model.y.values())
     model.rows = pyo.ConstraintList()
-    own = np.flatnonzero((np.diff(form.matrix[:, problem.size :].indptr) == 0) & (np.diff(form.matrix.indptr) > 0))
-    add_rows(model.rows, form.matrix[own], x, (form.row_lower[own], form.row_upper[own]))
+    zero = linear(np.zeros(1), x[:1])
+    add_rows(model.rows, form.matrix[own], x, (form.row_lower[own], form.row_upper[own]), zero)
     rows = sparse.hstack([block.link, block.matrix], format="csr")
-    add_rows(model.rows, rows, x + y, (block.row_lower, block.row_upper))
+    add_rows(model.rows, rows, x + y, (block.row_lower, block.row_upper), zero)
     first_stage_cost: Vector = form.cost[: problem.size]
     model.objective = pyo.Objective(expr=linear(first_stage_cost, x) + linear(weight * block.cost, y))
     attach_root_node(model, linear(first_stage_cost, x), [model.x])

@@ -119,8 +119,8 @@ def linear(entries: Vector, variables: list[Any]) -> Any:
     return LinearExpression(linear_coefs=entries.tolist(), linear_vars=variables)
 
 
-def add_rows(rows: Any, matrix: sparse.csr_array, variables: list[Any], sides: Bounds, zero: Any = None) -> None:
-    """Add to a `ConstraintList`. `zero` is the expression for an empty row, if there may be one."""
+def add_rows(rows: Any, matrix: sparse.csr_array, variables: list[Any], sides: Bounds, zero: Any) -> None:
+    """Add to a `ConstraintList`. `zero` is the expression for an empty row."""
     for r, (lower, upper) in enumerate(zip(sides[0].tolist(), sides[1].tolist(), strict=True)):
         own = slice(*matrix.indptr[r : r + 2])
         body = linear(matrix.data[own], [variables[j] for j in matrix.indices[own]]) if own.stop > own.start else zero
