@@ -14,6 +14,7 @@ from bendersbench.errors import SolverError
 from bendersbench.instances.problem import ExtensiveForm, Problem, Vector, integral_bounds
 from bendersbench.solvers import tolerances as tol
 from bendersbench.solvers.baselines.child import run_in_child
+from bendersbench.solvers.kernels.arrays import Indices
 from bendersbench.solvers.lp.highs import rounded
 from bendersbench.solvers.lp.implied_bounds import ImpliedBounds
 from bendersbench.solvers.lp.mip import branches, largest_by_column, trickle_variable, violating_variable
@@ -44,6 +45,10 @@ class MipTask(NamedTuple):
     constant: float
     complete: bool = True
     careful: bool = False
+
+    def first_stage_rows(self, size: int) -> Indices:
+        """The rows with no entry beyond the first `size` columns."""
+        return np.flatnonzero(np.diff(self.form.matrix[:, size:].indptr) == 0)
 
 
 Mip = Callable[[MipTask, Run], Answer]

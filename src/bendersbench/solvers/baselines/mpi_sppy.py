@@ -25,7 +25,7 @@ from bendersbench.solvers.baselines.child import run_in_child
 from bendersbench.solvers.baselines.extensive_form import GRACE, Answer, MipTask, offer_afresh, solve_extensive_form
 from bendersbench.solvers.baselines.pyomo_solver import add_rows, linear, quiet, solver_limits
 from bendersbench.solvers.baselines.second_opinion import confirmed_verdict
-from bendersbench.solvers.blocks.blocks import find_blocks
+from bendersbench.solvers.blocks.blocks import find_blocks, has_recourse
 from bendersbench.solvers.blocks.recourse_bounds import least_over_box
 from bendersbench.solvers.kernels.arrays import Indices
 from bendersbench.solvers.lp.highs import fresh_scheduler
@@ -61,8 +61,7 @@ class MpiSppy:
             raise Unsuitable("mpi-sppy's L-shaped method would relax integer recourse. Use extensive, or a bd method.")
         run.knows_nodes = False
         problem = presolve(problem, run, move_linking_columns, scale)
-        has_recourse = any(len(scenario.cost) or len(scenario.row_lower) for scenario in problem.scenarios)
-        if not problem.size or not has_recourse:
+        if not problem.size or not any(map(has_recourse, problem.scenarios)):
             raise Unsuitable("mpi-sppy needs two stages, and this model has one. Use extensive.")
         work = functools.partial(solve_extensive_form, problem, mip=self._l_shaped)
         if run.supervised or math.isinf(run.remaining):
@@ -97,7 +96,7 @@ class MpiSppy:
         if kept := self.root_scenario and len(names) > 1:
             options["root_scenarios"] = [names[len(names) // 2]]
 
-        own = np.flatnonzero(np.diff(task.form.matrix[:, problem.size :].indptr) == 0)
+        own = task.first_stage_rows(problem.size)
 
         def scenario_creator(name: str) -> pyo.ConcreteModel:
             number = int(name.removeprefix("scenario"))

@@ -82,7 +82,7 @@ def _scip_benders(task: MipTask, run: Run, careful: bool = False) -> Answer:
     unit = _cost_unit(form.cost)
     master.hideOutput()
     x = _first_stage(master, form.cost[: problem.size] / unit, form)
-    own = np.flatnonzero(np.diff(form.matrix[:, problem.size :].indptr) == 0)
+    own = task.first_stage_rows(problem.size)
     _add_rows(master, form.matrix[own], x, form.row_lower[own], form.row_upper[own])
     master.addObjoffset(constant / unit)
     if careful:

@@ -106,9 +106,14 @@ def as_blocks(blocks: Iterable[Scenario], size: int) -> Blocks:
     return _stacked(scenarios, size, 1.0, "scenarios")
 
 
+def has_recourse(scenario: Scenario) -> bool:
+    """Whether it has a variable or a row."""
+    return bool(len(scenario.cost) or len(scenario.row_lower))
+
+
 def _stacked(all_scenarios: Sequence[Scenario], size: int, sign: float, splitting: Splitting) -> Blocks:
     """Consecutive scenarios that share their matrices are laid out together, since there may be very many."""
-    numbers = [k for k, s in enumerate(all_scenarios) if len(s.cost) or len(s.row_lower) or splitting == "scenarios"]
+    numbers = [k for k, s in enumerate(all_scenarios) if has_recourse(s) or splitting == "scenarios"]
     given = [all_scenarios[k] for k in numbers]
     scenarios = [s if len(s.cost) else _with_idle_variable(s) for s in given]
     layouts: dict[int, _Layout] = {}
