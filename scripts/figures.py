@@ -33,12 +33,13 @@ RACES = {
     "facility-location": "Facility location, 25 sites, 10 scenarios",
     "path-interdiction": "Path interdiction, 8 × 8, budget 4",
 }
+HIGHS = "extensive.*"  # on an LP, each of its methods has a run, and the fastest counts
 ENTRANTS = {  # the rows of the reference study's tables, with their patterns
     "`auto`": "auto",
     "Best `bd-bc`": "bd-bc.*",
-    **{
-        f"`{name}`": name for name in ("bd-bc", "bd-e-implicit", "bd-e", "bd-subopt", "bd", "extensive", "scip-benders")
-    },
+    **{f"`{name}`": name for name in ("bd-bc", "bd-e-implicit", "bd-e", "bd-subopt", "bd")},
+    "HiGHS": HIGHS,
+    **{f"`{name}`": name for name in ("scip-benders", "mpi-sppy")},
 }
 LP_METHODS = {"simplex": "Simplex", "ipm": "IPX", "hipo": "HiPO"}
 UNTUNED = "bin-opening|index-tracking|modular-links|production-routing|relief-stocks|transmission-expansion"
@@ -146,7 +147,7 @@ def duel(pattern: str = "") -> tuple[pd.DataFrame, pd.DataFrame]:
     """The runs of auto, and of the faster variant of extensive, by instance."""
     rows = duels(pattern)
     ours = fastest(rows, "auto")
-    return ours, fastest(rows, "extensive.*").loc[ours.index]
+    return ours, fastest(rows, HIGHS).loc[ours.index]
 
 
 def over_permutations(campaign: str) -> pd.DataFrame:
@@ -216,7 +217,7 @@ def general() -> str:
 def against_lp_methods(*campaigns: str) -> str:
     """auto and the fastest of HiGHS's LP methods, from the instance that HiGHS finds easiest to the hardest."""
     rows = pd.concat([runs(campaign) for campaign in campaigns], ignore_index=True)
-    ours, theirs = fastest(rows, "auto"), fastest(rows, "extensive.*")
+    ours, theirs = fastest(rows, "auto"), fastest(rows, HIGHS)
     lines = []
     for name in theirs.assign(own=ours["time"]).sort_values(["time", "own"]).index:
         own, rival = ours.loc[name], theirs.loc[name]
@@ -275,7 +276,7 @@ def reference(tuned_on: bool) -> pd.DataFrame:
 
 def standings(rows: pd.DataFrame) -> str:
     """Each method on the instances that it accepts, and its gain over two rivals on those."""
-    rivals = fastest(rows, "bd"), fastest(rows, "extensive")
+    rivals = fastest(rows, "bd"), fastest(rows, HIGHS)
     lines = []
     for name, pattern in ENTRANTS.items():
         own = fastest(rows, pattern)
@@ -294,7 +295,7 @@ def by_set() -> str:
             return "–"
         return mean_time(own)
 
-    shown = "`auto`", "Best `bd-bc`", "`bd-e-implicit`", "`bd-e`", "`bd`", "`extensive`", "`scip-benders`"
+    shown = "`auto`", "Best `bd-bc`", "`bd-e-implicit`", "`bd-e`", "`bd`", "HiGHS", "`scip-benders`", "`mpi-sppy`"
     lines = []
     for name, rows in reference_sets().items():
         count = rows["instance"].nunique()
@@ -316,8 +317,8 @@ def headline() -> str:
     default = paragraph(
         f"On {public['instance'].nunique()} public instances that it was not tuned on, the default method was about"
         f" {times(public, 'auto', 'bd', SHIFT)} times as fast as standard Benders and"
-        f" {times(public, 'auto', 'extensive', SHIFT)} times as fast as HiGHS, with time-outs counted at their limit."
-        f" On the general MIPs among them, HiGHS was {times(miplib, 'extensive', 'auto', SHIFT)} times as fast instead."
+        f" {times(public, 'auto', HIGHS, SHIFT)} times as fast as HiGHS, with time-outs counted at their limit."
+        f" On the general MIPs among them, HiGHS was {times(miplib, HIGHS, 'auto', SHIFT)} times as fast instead."
     )
     enumeration = paragraph(
         f"BD-E is {times(grid, 'bd-e', standard)} times as fast as standard Benders on the RTS-24 power grid, but"

@@ -22,7 +22,7 @@ def test_every_planned_run_is_stored_and_none_is_wrong(name):
     results = read_results(ROOT / "results" / name)
     assert len(results.runs) == len(results.planned) > 0
     assert not results.runs.wrong.any()
-    also = {"memory_limit"} if name == "reference" else set()  # SCIP's Benders on SNIP
+    also = {"memory_limit"} if name == "reference" else set()  # SCIP's Benders on SNIP and rand2
     assert set(results.runs.status) <= {"optimal", "time_limit", "skipped"} | also
 
 
@@ -48,5 +48,5 @@ def test_the_articles_sets_hold_each_instance_once_and_star_those_that_auto_was_
     assert sorted(itertools.chain(*sets.values())) == sorted(planned["instance"].unique())
     unstarred = {instance for name, own in sets.items() if not name.endswith("*") for instance in own}
     assert unstarred == set(matching(untuned.instances, planned))
-    for name in ("libraries", "stochastic", "races"):
+    for name in set(QUOTED) - {"reference"}:
         assert unstarred.isdisjoint(read_results(ROOT / "results" / name).planned["instance"])
