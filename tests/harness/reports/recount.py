@@ -84,7 +84,7 @@ class Recount:
         return found
 
     def subsets(self):
-        sets = {frozenset(own) for own in self.entries.values() if len(own) < len(self.instances)}
+        sets = dict.fromkeys(frozenset(own) for own in self.entries.values() if len(own) < len(self.instances))
         return [sorted(members) for members in sorted(sets, key=len, reverse=True)]
 
     def brackets(self):
