@@ -92,3 +92,37 @@ def test_a_part_that_changes_a_block_changes_only_its_copy():
     result = bb.solve(SITES, "bd-bc", cut_rule=returning("separate", triple_costs))
     assert result.objective == pytest.approx(bb.solve(SITES, "brute-force").objective, rel=1e-4)
     assert not result.notes
+
+
+class Scribbler:
+    """As a cut rule or a cut manager, it writes over the points that it is given."""
+
+    def __init__(self, subproblem, run):
+        self.subproblem = subproblem
+
+    def separate(self, x, theta):
+        x *= 0.8
+        x += 0.2 * self.subproblem.core
+        return self.subproblem.solve(x).cuts
+
+    def review(self, cuts, points):
+        for x in points:
+            x[:] = 0.5
+        return cuts, []
+
+
+class ScribblingOracle:
+    def __init__(self, blocks, run):
+        self.inner = bb.part("oracle", "highs")(blocks, run)
+
+    def solve(self, x, goal):
+        answer = self.inner.solve(x, goal)
+        x[:] = 0
+        return answer
+
+
+@pytest.mark.parametrize("method", ["bd", "bd-bc", "bd-e"])
+@pytest.mark.parametrize("parts", [{"cut_rule": Scribbler}, {"cut_manager": Scribbler}, {"oracle": ScribblingOracle}])
+def test_a_part_may_write_over_its_point(method, parts):
+    optimum = bb.solve(SITES, "brute-force").objective
+    assert bb.solve(SITES, method, **parts).objective == pytest.approx(optimum, rel=1e-4)

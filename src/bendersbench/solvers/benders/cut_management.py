@@ -41,7 +41,7 @@ class CutManagement:
         pool = self._pool
         new = {pool.id_of(cut): cut for cut in cuts}
         for manager in self._managers:
-            cuts, old = manager.review(list(cuts), points)
+            cuts, old = manager.review(list(cuts), [x.copy() for x in points])
             new |= {pool.id_of(cut): cut for cut in pool.add_new(cuts)}
             self._leaving += old
         self._leaving = [cut for cut in self._leaving if pool.id_of(cut) not in new]

@@ -162,7 +162,7 @@ class Separation:
         return new, bool(violated)
 
     def _ask_rules(self, x: Vector, theta: Vector) -> list[Cut]:
-        return [cut for rule in self._rules for cut in checked_cuts(rule.separate(x, theta.copy()), rule)]
+        return [cut for rule in self._rules for cut in checked_cuts(rule.separate(x.copy(), theta.copy()), rule)]
 
     def _run_heuristic(self, x: Vector) -> tuple[list[Vector], list[Cut]]:
         """Its points that are new, and their cuts. Those that may beat the incumbent are evaluated exactly."""

@@ -49,7 +49,7 @@ def warm_start(
         known = relaxation.table.envelope(x).at(x)
         goal = Goal(x, known + DEEP_ENOUGH * abs(known) - subproblem.aggregator.first_stage_cost(x))
         theta = relaxation.table.evaluate(x).theta
-        cuts = [cut for rule in rules for cut in checked_cuts(rule.separate(x, theta.copy()), rule)]
+        cuts = [cut for rule in rules for cut in checked_cuts(rule.separate(x.copy(), theta.copy()), rule)]
         cuts = cuts or subproblem.solve_to_goal(x, goal).cuts
         if subproblem.is_tightened or rules:
             _try_rounding_up(outer, count, subproblem, run)

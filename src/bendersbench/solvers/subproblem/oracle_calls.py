@@ -52,7 +52,7 @@ class OracleCalls:
             return BlockCuts(np.empty(0), np.empty((0, len(x) + 1)))
         oracle: Any = self._oracle if is_integral or not self.is_exact else self._relaxations
         solves_before = self._run.lp_solves
-        answer = oracle.solve(x, goal) if blocks is None else oracle.solve(x, goal, blocks=blocks)
+        answer = oracle.solve(x.copy(), goal) if blocks is None else oracle.solve(x.copy(), goal, blocks=blocks)
         checked = _checked(Round(*answer), count, len(x))
         if self.is_exact and is_integral:
             _check_against_values(checked, x, np.arange(count) if blocks is None else blocks)
