@@ -133,3 +133,26 @@ def test_the_table_of_groups_has_every_instance_that_it_counts(tmp_path):
     rows += [run("c", "bd cuts=multi", 7, family="c")]
     written = report(tmp_path, rows)[1]("groups")
     assert written.startswith("For 3 instances in 3 groups") and "| 7.00 |" in written
+
+
+def test_an_instance_that_only_some_permutations_solve_is_marked_either_way(tmp_path):
+    times = {"bd": [3, 63, 63], "bd-e": [1, 1, 63]}
+    rows = [
+        run("a", method, time, permutation=seed, objective=100.0, bound=80.0 if time == 63 else 100.0)
+        for method, own in times.items()
+        for seed, time in enumerate(own)
+    ]
+    _, text = report(tmp_path, rows)
+    assert "(20%)!" in text("instances") and "median permutation" in text("instances")
+    for table in ("summary", "groups"):
+        assert "not in every permutation: bd-e on 1 instance" in text(table)
+
+
+def test_tables_say_what_they_leave_out_and_have_no_empty_column(tmp_path):
+    rows = [run(name, "extensive", 2, iterations=3, time_cpu=2.0) for name in "ab"]
+    rows += [run(name, "bd", 1, iterations=3, time_cpu=1.0, numbers={"extra": 4.0}) for name in "ab"]
+    columns = {"instances": ["time_cpu", "extra"], "groups": ["time", "time_cpu", "iterations"]}
+    _, text = report(tmp_path, rows, columns=columns, groups={"First": ["a"]})
+    assert "bd: Extra" in text("instances") and "extensive: Extra" not in text("instances")
+    for note in ("left out: 1 instance", "CPU may exceed Time", "iterations of extensive are only the rows"):
+        assert note in text("groups")

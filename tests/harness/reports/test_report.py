@@ -75,7 +75,7 @@ def test_repeats_are_reduced_to_their_median_and_a_majority_must_solve(folder):
     table = summary(path)
     assert table["sgm_time"].to_dict() == pytest.approx({"odd": 2, "even": 3, "most": 5, "half": 32})
     assert table["solved"].to_dict() == {"odd": 1, "even": 1, "most": 1, "half": 0}
-    assert [cell.text for cell in shown(path, "instances")[0][2::3]] == ["2.00", "3.00", "5.00!", "(–)"]
+    assert [cell.text for cell in shown(path, "instances")[0][2::3]] == ["2.00", "3.00", "5.00!", "(–)!"]
 
 
 @pytest.mark.parametrize("missing", [None, "pending"])

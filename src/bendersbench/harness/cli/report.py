@@ -53,8 +53,8 @@ def _terminal_table(table: Table, text: Callable[[str, str], Text]) -> rich.tabl
         "Speed-\nup",
         "95%\ninterval",
         "Solved\nby all",
-        "Time\nthere",
-        "Speed-up\nthere",
+        "Time on\nthose",
+        "Speed-up\non those",
     ]
     for head, column in zip(heads, table.columns, strict=True):
         shown.add_column(head, justify="right" if column.numeric else "left", overflow="fold", no_wrap=column.numeric)

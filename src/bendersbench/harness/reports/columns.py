@@ -80,7 +80,7 @@ def numeric_columns(runs: pd.DataFrame) -> list[str]:
 
 
 def measure(name: str) -> Measure:
-    found = _MEASURES.get(name) or Measure(name.replace("_", " ").capitalize(), name)
+    found = _MEASURES.get(name) or Measure(name.replace("_", " ").capitalize(), name.replace("_", " "))
     return found._replace(source=found.source or name)
 
 

@@ -44,6 +44,7 @@ def instances_table(race: Race) -> Table:
     timed = "time" in shown
     late = data["status"].isin(_OUT_OF_TIME).any()
     has_permutations = "permutations" in data
+    is_mixed = data["solved_repeats"].between(1, data["repeats"] - 1)
     notes = {
         "The best time of all methods is in bold.": timed and len(race.methods) > 1,
         "|X| is the number of first-stage points.": "points" in wanted,
@@ -55,9 +56,12 @@ def instances_table(race: Race) -> Table:
         "A count in parentheses is that of an unsolved run.": not timed and not data["solved"].all(),
         _LATE: (data["status"] == "late").any(),
         "Each entry is the median of its repeats.": (race.permuted["repeats"] > 1).any(),
-        f"! Some of the {'runs' if has_permutations else 'repeats'} were unsolved or wrong.": (
-            timed and (data["solved_repeats"] < data["repeats"])[data["solved"]].any()
+        f"! Some of the {'runs' if has_permutations else 'repeats'} were unsolved or wrong, and some were solved.": (
+            timed and is_mixed.any()
         ),
+        "A time-out's gap is that of its median permutation.": has_permutations and late,
+        "Counts and spreads include the permutations that timed out.": has_permutations and is_mixed.any(),
+        _logged_iterations(race, race.methods, shown): True,
         "A blank entry was not run.": len(data) < race.times.size,
         _unrecorded(race, shown): True,
     }
@@ -99,6 +103,9 @@ def groups_table(race: Race) -> Table | str:
         f" gives {in_words([measure(name).words for name in shown])}, for each method."
     )
     notes = [*_group_notes(race, rows, shown, methods), remarks.skips(race, instances, methods)]
+    notes.append(remarks.partly_solved(race, instances, methods))
+    if ungrouped := len(race.instances) - len(instances):
+        notes.append(f"In no group, and so left out: {plural(ungrouped, 'instance')}.")
     if others := [method for method in race.methods if method not in methods]:
         notes.append(f"Variants that ran on only some of the instances are not shown: {listing(others, 3)}.")
     table = Table(caption, notes, data, columns, sections, methods=methods, least_scale=0.55)
@@ -111,14 +118,14 @@ def _head(race: Race, name: str) -> str:
 
 def _without_empty_columns(table: Table, shown: Sequence[str]) -> Table:
     """A method has no column for what it never records, such as another part's number, unless it would have none."""
-    if not _ALWAYS_SHOWN.intersection(shown):
-        return table
     names = itertools.cycle(shown)
     rows = [row for section in table.sections for row in section.rows]
     is_kept = [
         not column.group or next(names) in _ALWAYS_SHOWN or any(row[place].text.strip(f"(){NOTHING}") for row in rows)
         for place, column in enumerate(table.columns)
     ]
+    with_columns = {column.group for column in itertools.compress(table.columns, is_kept)}
+    is_kept = [kept or column.group not in with_columns for column, kept in zip(table.columns, is_kept, strict=True)]
     sections = [
         Section(heading, [list(itertools.compress(row, is_kept)) for row in own]) for heading, own in table.sections
     ]
@@ -141,6 +148,7 @@ def _records(data: pd.DataFrame) -> list[Any]:
 def _group_notes(race: Race, rows: pd.DataFrame, shown: Sequence[str], methods: Sequence[str]) -> list[str]:
     gaps = {_group_gap(row).text for row in rows.itertuples()} if "gap" in shown else set()
     means = {*shown} - {"solved", "time", "gap", "master", "spread"}
+    other_times = [_head(race, name) for name in shown if name.startswith("time_")]
     notes = {
         "# is the number of instances, and Sol. the number solved.": True,
         f"Times are shifted geometric means (shift {race.shift:g} s), with the best in bold. {remarks.charge(race)}": (
@@ -153,6 +161,8 @@ def _group_notes(race: Race, rows: pd.DataFrame, shown: Sequence[str], methods: 
         _LATE: rows["late"].any(),
         f"{'Counts' if means <= {*COUNTS} else 'Other values'} are arithmetic means over the runs that were solved or"
         " timed out.": bool(means),
+        f"So {in_words(other_times or [''])} may exceed {_head(race, 'time')}.": other_times and "time" in shown,
+        _logged_iterations(race, methods, shown): True,
         "Spread is the slowest permutation's time over the fastest's, as a geometric mean.": "spread" in shown,
         "* Run on only some of the group's instances.": (rows["instances"] < rows["size"]).any(),
         "A blank entry was not run.": len(rows) < len(methods) * len(rows.groupby(["family", "group"])),
@@ -188,12 +198,14 @@ def _group_gap(row: Any) -> Cell:
 
 def _outcome(row: Any, best: float, shown: Sequence[str]) -> list[Cell]:
     if row.solved:
-        time = Cell(number(row.time) + ("!" if row.solved_repeats < row.repeats else ""), row.time, row.time == best)
+        time = Cell(number(row.time), row.time, row.time == best)
     elif row.status not in _OUT_OF_TIME:
         time = Cell(row.status.removesuffix("_limit"))
     else:
         gap = NOTHING if math.isnan(row.gap) else f"{number(100 * row.gap, digits=2)}%"
         time = Cell("limit" if "gap" in shown else f"({gap})")
+    if 0 < row.solved_repeats < row.repeats:
+        time = time._replace(text=time.text + "!")
     work = _work(row, shown)
     if not (row.solved or "time" in shown):
         work = {name: own._replace(text=f"({own.text})") for name, own in work.items()}
@@ -219,6 +231,13 @@ def _unrecorded(race: Race, shown: Sequence[str]) -> str:
     missing = int(lacking.any(axis="columns").sum())
     names = " and ".join(lacking.columns[lacking.any()]).capitalize()
     return f"{names} were not recorded for {plural(missing, 'run')}, and show as a dash." if missing else ""
+
+
+def _logged_iterations(race: Race, methods: Sequence[str], shown: Sequence[str]) -> str:
+    solvers = [method for method in methods if race.method_names[method] == "extensive"]
+    return f"The iterations of {listing(solvers)} are only the rows of its trace." * bool(
+        solvers and "iterations" in shown
+    )
 
 
 def factored(family: str, names: list[str]) -> tuple[str, list[str]]:

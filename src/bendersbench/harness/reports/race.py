@@ -92,7 +92,8 @@ class Race:
         self.method_names: dict[str, str] = dict(zip(runs["method"], runs["method_name"], strict=True))
         self.baseline = self._default_baseline() if baseline is None else shown.get(baseline, baseline)
         if self.baseline not in self.methods:
-            raise unknown("baseline", self.baseline, [self.origin[method] for method in self.methods])
+            place = "the methods that the layout shows" if self.layout.methods else ""
+            raise unknown("baseline", self.baseline, [self.origin[method] for method in self.methods], place)
         self.main, *self.subsets = self._blocks()
         self.own_methods = _users_methods(runs)
         with at(self.layout.place):

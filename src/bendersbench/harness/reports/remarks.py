@@ -22,6 +22,11 @@ def gaps(race: Race, instances: Sequence[str], methods: Sequence[str]) -> str:
     return " ".join(f"{cause}: {count}." for cause, count in counts.items() if count)
 
 
+def partly_solved(race: Race, instances: Sequence[str], methods: Sequence[str]) -> str:
+    counts = tally((race.solved & race.censored).loc[list(instances), list(methods)])
+    return f"Counted as solved, though not in every permutation: {counts}." if counts else ""
+
+
 def threads(race: Race, methods: Iterable[str]) -> str:
     most = race.runs[race.runs["method"].isin(set(methods))].groupby("method", sort=False)["threads"].max()
     if most.nunique() < 2:

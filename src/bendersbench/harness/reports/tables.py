@@ -101,8 +101,9 @@ def _summary(
         *(Column(head, "Solved by all") for head in ("Count", "Time (s)", "Speed-up")),
     ]
     sections = [Section(heading, list(_summary_rows(rows))) for heading, rows in parts]
-    skips = remarks.skips(race, instances, [method for method in race.methods if method in set(data["method"])])
-    return Table(caption, [*_summary_notes(race, data), skips], data, columns, sections)
+    methods = [method for method in race.methods if method in set(data["method"])]
+    notes = [remarks.skips(race, instances, methods), remarks.partly_solved(race, instances, methods)]
+    return Table(caption, [*_summary_notes(race, data), *notes], data, columns, sections)
 
 
 def _summary_rows(rows: pd.DataFrame) -> Iterable[list[Cell]]:
