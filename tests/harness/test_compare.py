@@ -98,3 +98,16 @@ def test_a_permutation_is_compared_with_itself_and_its_instance_counts_once(tmp_
         ["a permutation=1", "", ""],
     ]
     assert comparison.methods[["instances", "new_solved"]].values.tolist() == [[1, 1]]
+
+
+def test_an_unfinished_folder_and_one_given_twice_are_named(tmp_path, capsys):
+    pending = {"instance": "b", "method": "bd"}
+    old, new = folders(tmp_path, rows([2]) + rows([2], instance="b"), [*rows([2]), pending])
+    compare_command(old, new)
+    printed = capsys.readouterr()
+    assert "NEW is unfinished, with 1 run missing" in printed.err and "very same runs" not in printed.err
+    assert printed.out.endswith("No regressions in 1 pair. NEW lacks 1 pair of OLD.\n")
+    compare_command(old, old)
+    assert "very same runs" in capsys.readouterr().err
+    with pytest.raises(InputError, match="OLD starts with 'bd' on 'a', and NEW has no finished run"):
+        compare_command(old, write_results(tmp_path / "none", [pending]))

@@ -9,6 +9,7 @@ from scipy import stats
 
 from bendersbench.errors import InputError
 from bendersbench.harness.campaigns.contradictions import LP_TOLERANCE
+from bendersbench.harness.reports.formatting import plural
 from bendersbench.harness.store import Results
 
 NOISE = 0.1  # seconds that any one run may gain or lose by chance
@@ -25,12 +26,14 @@ class Comparison:
     """`pairs` has a row for each instance and method in both, and `methods` one for each method.
 
     Both have `ratio`, the new time over the old where both solved, and `change`, which is empty for none. A pair's
-    `counts` are those that have changed. Each permutation of an instance is a pair of its own.
+    `counts` are those that have changed. Each permutation of an instance is a pair of its own. `missing` counts
+    the pairs that only the old results have.
     """
 
     pairs: pd.DataFrame
     methods: pd.DataFrame
     warnings: list[str]
+    missing: int = 0
 
     @property
     def regressions(self) -> int:
@@ -44,7 +47,8 @@ def compare(old: Results, new: Results, factor: float = 1.5) -> Comparison:
     before, after = (_cells(runs) for runs in (_relabelled(old.runs, new.runs), new.runs))
     shared = [cell for cell in after if cell in before]
     if not shared:
-        raise InputError("the two folders have no instance and method in common.")
+        first, second = (_example(side, cells) for side, cells in (("OLD", before), ("NEW", after)))
+        raise InputError(f"the two folders have no instance and method in common: {first}, and {second}.")
     pairs = pd.DataFrame(
         {"instance": cell[0], "method": cell[1], **_pair(before[cell], after[cell], factor)} for cell in shared
     )
@@ -52,7 +56,14 @@ def compare(old: Results, new: Results, factor: float = 1.5) -> Comparison:
     pairs["instance"] += [f" permutation={seed}" * bool(seed) for _, _, seed in shared]
     warnings = [f"{side}: {warning}" for side, results in (("OLD", old), ("NEW", new)) for warning in results.warnings]
     warnings += [
-        f"{count} pairs of instance and method are only in {side}, and are not compared."
+        f"{side} is unfinished, with {plural(pending, 'run')} missing."
+        for side, results in (("OLD", old), ("NEW", new))
+        if (pending := len(results.planned) - len(results.runs))
+    ]
+    if old.runs.equals(new.runs):
+        warnings.append("OLD and NEW hold the very same runs. Run each version with an --out of its own.")
+    warnings += [
+        f"Not compared: {plural(count, 'pair')} of instance and method only in {side}."
         for side, cells in (("OLD", before), ("NEW", after))
         if (count := len(cells) - len(shared))
     ]
@@ -68,7 +79,13 @@ def compare(old: Results, new: Results, factor: float = 1.5) -> Comparison:
     ):
         if count := sum({*map(str, before[c][column])} != {*map(str, after[c][column])} for c in shared):
             warnings.append(f"{count} of the pairs {what}.")
-    return Comparison(pairs, methods, warnings)
+    return Comparison(pairs, methods, warnings, missing=len(before) - len(shared))
+
+
+def _example(side: str, cells: dict[tuple[str, str, int], Cell]) -> str:
+    for instance, method, _ in cells:
+        return f"{side} starts with '{method}' on '{instance}'"
+    return f"{side} has no finished run"
 
 
 def _cells(runs: pd.DataFrame) -> dict[tuple[str, str, int], Cell]:

@@ -27,7 +27,8 @@ def compare_command(old: Path, new: Path, factor: float = 1.5) -> int:
         print(f"warning: {warning}", file=sys.stderr)
     count = comparison.regressions
     found = plural(count, "regression") if count else "No regressions"
-    print(f"{found} in {plural(len(comparison.pairs), 'pair')}.")
+    rest = f" NEW lacks {plural(comparison.missing, 'pair')} of OLD." * bool(comparison.missing)
+    print(f"{found} in {plural(len(comparison.pairs), 'pair')}.{rest}")
     return int(count > 0)
 
 
