@@ -1,6 +1,7 @@
 """The errors that a user is meant to read."""
 
 import difflib
+import re
 from collections.abc import Iterable
 
 
@@ -20,6 +21,11 @@ def unknown(kind: str, name: str, valid: Iterable[str], place: str = "") -> Inpu
     """The error for a name that is not among `valid`, with the nearest one that is."""
     names = sorted(valid)
     message = f"unknown {kind} '{name}'" + (f" for {place}" if place else "") + "."
-    for nearest in difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.4):
+    holding = [other for other in names if _words(name) and _words(name) <= _words(other)]
+    for nearest in difflib.get_close_matches(name.lower(), holding or names, n=1, cutoff=0 if holding else 0.4):
         message += f" Did you mean '{nearest}'?"
     return InputError(message + (f" Choose from: {', '.join(names)}." if names else " There are none to set."))
+
+
+def _words(name: str) -> set[str]:
+    return set(re.findall(r"[^\s_]+", name.lower()))

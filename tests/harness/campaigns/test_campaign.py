@@ -140,6 +140,12 @@ def test_however_the_file_was_saved(lab, encoding, newline):
     ("parts", "message"),
     [
         ({"top": "timelimit = 3"}, "unknown key 'timelimit'. Did you mean 'time_limit'"),
+        ({"top": "permutation = [0, 1]"}, r"Write permutation = .* in each \[\[instances"),
+        ({"methods": '{name = "bd", permutation = 1}'}, r"Write permutation = .* in each \[\[instances"),
+        ({"instances": '{source = "choice", permutations = 1}'}, r"Write permutation = .* in each \[\[instances"),
+        ({"methods": '{name = "bd", cut_rule = "mine"}', "plugins": "[]"}, "unknown cut rule 'mine'.* add plugins ="),
+        ({"methods": '{name = "bd", cut_rule = ["deepest", "pareto"], norm = 1}'}, "with cut_rule=pareto: .*'norm'"),
+        ({"top": "memory = 4"}, "Did you mean 'memory_limit'"),
         ({"top": "gap = "}, "not valid TOML.*line 1"),
         ({"top": "gap = 5"}, "gap must be below 1"),
         ({"top": "time_limit = [1, 2]"}, "time_limit must be a number"),

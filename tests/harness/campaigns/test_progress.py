@@ -10,7 +10,7 @@ from bendersbench.harness.campaigns.records import Record
 def test_it_leaves_out_the_runs_that_compile(monkeypatch, capsys):
     now = [0.0]
     monkeypatch.setattr(time, "monotonic", lambda: now[0])
-    tasks = [SimpleNamespace(run=SimpleNamespace(key=str(k), method="m", instance="i", repeat=0)) for k in range(10)]
+    tasks = [SimpleNamespace(run=SimpleNamespace(key=str(k), title="m on i")) for k in range(10)]
     progress = Progress(tasks, stored=0)
     for task, seconds in zip(tasks, [60, 2, 30, 4], strict=False):
         progress.started(task)

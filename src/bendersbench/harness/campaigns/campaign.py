@@ -22,6 +22,7 @@ from bendersbench.harness.campaigns.document import (
     Document,
     at,
     parse_document,
+    placing_permutation,
     read_document,
     require_few,
     sweep,
@@ -45,7 +46,9 @@ from bendersbench.solvers.run import Settings
 
 @dataclass(frozen=True)
 class Campaign:
-    """`tasks` are in the file's order. `remarks` say what was left out or guessed."""
+    """`tasks` are in the file's order. `remarks` say what was left out or guessed, and `failures` which plug-ins
+    did not load.
+    """
 
     name: str
     text: str
@@ -53,6 +56,7 @@ class Campaign:
     tasks: list[Task]
     remarks: list[str]
     plugins: Sequence[Files] = ()
+    failures: Sequence[str] = ()
 
     def shuffled(self) -> list[Task]:
         """An order in which a drift in the machine's speed favours no method, and which ignores the file's order."""
@@ -132,7 +136,7 @@ class _Planner:
         self._reader = functools.cache(reader)
         self._files: dict[tuple[Any, ...], Files] = {}
         self._plugins: list[Files] = []
-        self._plugin_failed = False
+        self._failures: list[str] = []
 
     def plan(self) -> Campaign:
         document = self._document
@@ -141,17 +145,19 @@ class _Planner:
         with at(str(document.path)):
             self._load_plugins(document.plugins)
             for number, table in enumerate(document.methods, start=1):
-                with at(f"[[methods]] table {number}"):
+                with at(f"[[methods]] table {number}"), placing_permutation():
                     methods += self._methods(dict(table))
             for number, table in enumerate(document.instances, start=1):
-                with at(f"[[instances]] table {number}"):
+                with at(f"[[instances]] table {number}"), placing_permutation():
                     instances += self._instances(dict(table))
             require_few(len(instances) * len(methods) * document.limits.repeats, "runs")
             runs = self._tasks(self._labelled(instances, "instance"), self._labelled(methods, "method"))
             tasks = list({task.run.key: task for task in runs}.values())
             if not tasks:
                 raise InputError(" ".join(["nothing is left to run.", *self._remarks]))
-        return Campaign(document.path.stem, document.text, document.limits.seed, tasks, self._remarks, self._plugins)
+        remarks = list(dict.fromkeys(self._remarks))
+        seed = document.limits.seed
+        return Campaign(document.path.stem, document.text, seed, tasks, remarks, self._plugins, self._failures)
 
     def instances_alone(self) -> tuple[dict[str, Source], list[str]]:
         sources: dict[str, Source] = {}
@@ -176,8 +182,8 @@ class _Planner:
             path = self._path(name, self._plugins_from)
             if not path.is_file():
                 raise InputError(f"plugins: there is no file {path}.")
-            if registry.load_plugins([path]):
-                self._plugin_failed = True
+            if failures := registry.load_plugins([path]):
+                self._failures += failures
             else:
                 self._plugins.append(Files.of([path]))
 
@@ -192,18 +198,18 @@ class _Planner:
         self._declared |= {label} if label else {*names}
         for name in names:
             known = name in registry.method_names()
-            if (optional and not registry.installed(name)) or (self._plugin_failed and not known):
+            if (optional and not registry.installed(name)) or (self._failures and not known):
                 reason = "it is not installed" if optional else "it is unknown, and a plug-in failed to import"
                 self._remarks.append(f"The method {name} is left out: {reason}.")
                 self._left_out |= {name, label or name}
                 continue
             for given in sweep(options):
-                if self._plugin_failed and (part := _unknown_part(given)):
-                    reason = "that is unknown, and a plug-in failed to import"
+                if self._failures and (part := _unknown_part(given)):
+                    reason = "no plug-in that loaded has that part"
                     self._remarks.append(f"The method {name} with {part} is left out: {reason}.")
                     self._left_out |= {name, label or name}
                     continue
-                method = registry.method(name, given)
+                method = self._method(name, given, options)
                 settings = _settings(method, given)
                 plugins = self._origin("method", name, method)
                 origins = describe_plugins((plugin.paths[0] for plugin in plugins), method)
@@ -221,6 +227,17 @@ class _Planner:
                     yield _Method(
                         key, shown, name, given, _with_defaults(method, settings), plugins, origins, count, aliases
                     )
+
+    def _method(self, name: str, given: Mapping[str, Any], options: Mapping[str, Any]) -> object:
+        """One setting of a sweep of `options`. A refusal says what in the campaign's file may be at fault."""
+        try:
+            return registry.method(name, given)
+        except InputError as error:
+            swept = [f"{role}={given[role]}" for role in NAMED if isinstance(options.get(role), list)]
+            if name not in registry.method_names() or _unknown_part(given):
+                hint = ' If it is your own, add plugins = ["FILE.py"] at the top.' * (not self._document.plugins)
+                raise InputError(f"{error}{hint}") from None
+            raise type(error)(f"with {' and '.join(swept)}: {error}" if swept else str(error)) from None
 
     def _instances(self, table: dict[str, Any]) -> Iterator[_Instance]:
         sources = texts(table, "source")
@@ -302,7 +319,7 @@ class _Planner:
             raise InputError(f"no file matches '{text}' in {self._folder.absolute()}.")
         if path.suffix or len(Path(text).parts) > 1:
             raise InputError(f"there is no file {path}. A source is relative to the campaign file.")
-        if not self._plugin_failed:
+        if not self._failures:
             raise unknown("family or file", text, families)
         self._remarks.append(f"The family {text} is left out: it is unknown, and a plug-in failed to import.")
         return []

@@ -72,7 +72,7 @@ def read_document(campaign: str) -> Document:
 
 def parse_document(path: Path, text: str, guessed: list[tuple[int, str]]) -> Document:
     """`text` is, or was, that of the file at `path`. `guessed` has its words that were not UTF-8."""
-    with at(str(path)):
+    with at(str(path)), placing_permutation():
         top = parse_toml(text, guessed)
         remarks = _check_guesses(path, top, guessed)
         keys = [*_LISTS, *(field.name for field in settable(Limits))]
@@ -86,6 +86,17 @@ def parse_document(path: Path, text: str, guessed: list[tuple[int, str]]) -> Doc
         if top.get("time_limit") == math.inf:
             del top["time_limit"]
     return Document(path, text, configure(Limits, top, str(path), "key"), plugins, instances, methods, remarks)
+
+
+@contextlib.contextmanager
+def placing_permutation() -> Iterator[None]:
+    """Where `permutation` is misplaced or misspelt, the nearest other key would be a misleading hint."""
+    try:
+        yield
+    except InputError as error:
+        if found := re.search(r"unknown \w+ 'permutations?'", str(error)):
+            raise InputError(f"{found[0]}. Write permutation = [0, 1, 2] in each [[instances]] table.") from None
+        raise
 
 
 def sweep(table: Mapping[str, Any]) -> Iterator[dict[str, Any]]:

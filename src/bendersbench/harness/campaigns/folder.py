@@ -47,6 +47,8 @@ def is_results_folder(path: Path) -> bool:
 def read_folder(path: Path) -> Contents:
     if not is_results_folder(path):
         fault = "it has no campaign.json" if path.is_dir() else "there is no such folder"
+        if path.is_file():
+            fault = "it is a file. Give the folder that `run` wrote"
         raise InputError(f"{path} is not a results folder: {fault}.")
     with _parsing(path / "campaign.json"):
         head = json.loads((path / "campaign.json").read_bytes())

@@ -96,8 +96,7 @@ class Progress:
             self._console.print(line, style="bold red" if alarming else None)
 
     def _name(self, key: str) -> str:
-        run = self._tasks[key].run
-        return f"{run.method} on {run.instance}" + (f", repeat {run.repeat}" if run.repeat else "")
+        return self._tasks[key].run.title
 
     def _count(self) -> str:
         return f"{self._stored + self._finished}/{self._stored + len(self._tasks)}"

@@ -38,6 +38,11 @@ class Planned:
     credit: str = ""  # for a public instance
     permutation: int = 0  # which is no part of `instance_key`
 
+    @property
+    def title(self) -> str:
+        order = f" permutation={self.permutation}" * bool(self.permutation)
+        return f"{self.method} on {self.instance}{order}" + f", repeat {self.repeat}" * bool(self.repeat)
+
 
 @dataclass(kw_only=True)
 class Record:

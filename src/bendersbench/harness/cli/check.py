@@ -49,7 +49,7 @@ def check_command(
         found, tried = _try(label, trials, truths)
         if not instance and not found and tried and _takes_general_forms(method):
             trials = [Trial(problem, method, own, EXACT, audited=True) for problem in _general_problems()]
-            found, _ = _try(f"{label}, past binaries over an LP,", trials, {})
+            found, _ = _try(f"{label}, on problems that are not binaries over an LP,", trials, {})
         failures = failures + found
         declined_all = declined_all or not tried
     if failures:

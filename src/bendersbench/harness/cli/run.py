@@ -18,6 +18,7 @@ from bendersbench.harness.campaigns.pool import run_here
 from bendersbench.harness.campaigns.progress import Progress, duration
 from bendersbench.harness.campaigns.supervisor import GRACE
 from bendersbench.harness.campaigns.task import Outcome, Task
+from bendersbench.harness.reports.formatting import plural
 from bendersbench.harness.store import Results, read_results
 
 INTERRUPTED = 130
@@ -60,7 +61,7 @@ def _run(plan: Campaign, out: Path, jobs: int, scheduler: str | None, dry_run: b
         contents = writer.begin(plan.name, plan.text, [task.run for task in plan.tasks])
         missing = _missing(plan, contents, retry)  # another command may have stored more before we took the lock
         stored = len(plan.tasks) - len(missing)
-        _say(f"{plan.name}: {len(plan.tasks)} runs, {stored} already in {out}, {len(missing)} to do.")
+        _say(f"{plan.name}: {plural(len(plan.tasks), 'run')}, {stored} already in {out}, {len(missing)} to do.")
         _warn_about_stored(plan, contents, here=bool(missing) and not scheduler)
         if missing and share:
             _say("warning: times taken with --share-cores are not comparable, and every report on them will say so.")
@@ -80,7 +81,10 @@ def _run(plan: Campaign, out: Path, jobs: int, scheduler: str | None, dry_run: b
             _report(out, len(plan.tasks))
         finally:
             sys.stdout.flush()
+            _warn_about_unchecked(results)
             status = _judge(results, out)
+            for failure in plan.failures:
+                _say(f"INCOMPLETE: what a plug-in defines is left out of these results, since {failure}")
     return status
 
 
@@ -160,7 +164,19 @@ def _list(plan: Campaign, missing: Sequence[Task], jobs: int) -> None:
     rounds = min(len(limits), math.ceil(len(narrow) / jobs) + 2 * wide)
     worst = rounds * max(limits, default=0)
     time = f"{duration(worst)} with --jobs {jobs}, plus set-up" if worst < math.inf else "no end, with no time_limit"
-    print(f"{len(plan.tasks)} runs, {len(missing)} to do. Worst case: {time}.")
+    print(f"{plural(len(plan.tasks), 'run')}, {len(missing)} to do. Worst case: {time}.")
+
+
+def _warn_about_unchecked(results: Results) -> None:
+    """A solution is always verified. A bound from a user's part can only be contradicted, by another run."""
+    solved = results.runs[results.runs["solved"] & results.runs["optimum"].isna()]
+    is_own = [any(plugin["of"] == "method" for plugin in plugins) for plugins in solved["plugins"]]
+    only_own = solved.assign(is_own=is_own).groupby("instance")["is_own"].all()
+    if count := int(only_own.sum()):
+        _say(
+            f"warning: only your own methods solved {plural(count, 'instance')}, so a false bound could pass there."
+            " Add a built-in method, or give the optimum."
+        )
 
 
 def _judge(results: Results, out: Path) -> int:

@@ -5,7 +5,6 @@ from pathlib import Path
 
 from bendersbench.errors import InputError
 from bendersbench.harness.campaigns.folder import read_folder
-from bendersbench.harness.campaigns.records import Planned
 from bendersbench.harness.campaigns.reverifying import reviews
 from bendersbench.parameters import at_least
 
@@ -27,14 +26,10 @@ def verify_command(folders: Sequence[Path], campaign: Path | None, seconds: floa
             checked += review.runs
             failed += len(review.faults)
             for run, fault in review.faults:
-                print(f"WRONG: {_name(run)}: {fault}", flush=True)
+                print(f"WRONG: {run.title}: {fault}", flush=True)
             for run in review.cleared:
-                print(f"Passes now, though it is stored as wrong: {_name(run)}", flush=True)
+                print(f"Passes now, though it is stored as wrong: {run.title}", flush=True)
         rest = f", and {unchecked:,} could not be checked" * bool(unchecked)
         print(f"{folder}: {checked:,} run{'s' * (checked != 1)} checked, {failed:,} wrong{rest}.", flush=True)
         status = 1 if failed or status == 1 else 2 if unchecked else status
     return status
-
-
-def _name(run: Planned) -> str:
-    return f"{run.method} on {run.instance}" + f", repeat {run.repeat}" * bool(run.repeat)
