@@ -34,6 +34,7 @@ CUT_RULES = {"mine": Mine}
 """
 SLOWER = RULE.replace("return cuts", "[self.subproblem.solve(x * k / 9) for k in range(4)]\n        return cuts")
 WRONG = RULE.replace("return cuts", "return [bb.Cut(cut.constant + 1e4, cut.slope, cut.group) for cut in cuts]")
+DECLINING = RULE.replace("return cuts", 'raise bb.Unsuitable("not for this.")')
 FACILITIES = 'source = "facility-location", facilities = 6, customers = 8, scenarios = 2'
 METHOD = '{name = "bd-e", cut_rule = "mine"}'
 
@@ -121,6 +122,9 @@ def test_asv_catches_a_planted_regression_and_fails_on_a_wrong_answer(repository
     commit(SLOWER)
     status, printed = asv("continuous", "--factor", "3", "--bench", "track_lps", "HEAD~1", "HEAD")
     assert status == 1 and "PERFORMANCE DECREASED" in printed, printed
+    commit(DECLINING)
+    status, printed = asv("continuous", "--factor", "3", "--bench", "track_unsolved", "HEAD~1", "HEAD")
+    assert status == 1 and "PERFORMANCE DECREASED" in printed, printed
     Path("mine.py").write_text(WRONG)  # which no other method of this campaign contradicts
     suite = runpy.run_path("asv_benchmarks/campaign.py")
     benchmark = suite["Campaign"]()
@@ -137,3 +141,34 @@ def test_asv_init_loses_nothing_and_needs_a_repository(repository):
     shutil.rmtree(".git")
     with pytest.raises(bb.InputError, match="not in a git repository"):
         write_suite(campaign)
+
+
+def test_the_asv_suite_refuses_an_instance_that_has_changed_since_init(repository):
+    bb.export(bb.load("facility-location", facilities=4, customers=5), "own.mps")
+    write_suite(Path(repository.write(METHOD, '{source = "own.mps"}', plugins='["mine.py"]')))
+    bb.export(bb.load("facility-location", facilities=4, customers=6), "own.mps")
+    with pytest.raises(RuntimeError, match=r"own\.mps has changed"):
+        runpy.run_path("asv_benchmarks/campaign.py")["run_campaign"]()
+
+
+def test_an_archive_sets_the_path_for_a_plug_ins_helper_and_names_a_faulty_layout(repository, monkeypatch, capsys):
+    Path("beside_mine.py").write_text("")
+    commit("import beside_mine\n" + RULE)
+    repository.write(f'{METHOD}, {{name = "bd-e"}}', f"{{{FACILITIES}}}", plugins='["mine.py"]')
+    repository.run()
+    assert capsys.readouterr().err.splitlines()[-1].startswith("INCOMPLETE")
+    monkeypatch.syspath_prepend(repository.folder)
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(repository.folder), os.environ.get("PYTHONPATH", "")]))
+    repository.run()
+    assert "only your own methods" not in capsys.readouterr().err
+    Path("column.toml").write_text('columns = ["time", "call"]')
+    Path("key.toml").write_text('baseline = "bd-e"\nlabel = 1')
+    *warnings, _ = write_archive(repository.out, Path("paper.zip"), None, [])
+    assert [warning.split()[3] for warning in warnings] == ["column.toml", "key.toml"]
+    assert 'export PYTHONPATH="$PWD"/campaign ' in zipfile.ZipFile("paper.zip").read("paper/README.md").decode()
+
+
+def test_a_bound_that_no_other_run_can_contradict_gets_a_warning(repository, capsys):
+    repository.write(METHOD, f"{{{FACILITIES}}}", plugins='["mine.py"]')
+    repository.run()
+    assert "only your own methods solved 1 instance" in capsys.readouterr().err

@@ -1,6 +1,5 @@
 """Put together a results folder, its campaign, its layouts and its software, with a README of the commands."""
 
-import contextlib
 import os
 import shlex
 import tempfile
@@ -19,7 +18,7 @@ from bendersbench.harness.campaigns.campaign import stored_campaign
 from bendersbench.harness.campaigns.folder import Contents, read_folder
 from bendersbench.harness.campaigns.progress import duration
 from bendersbench.harness.reports.formatting import plural, slugs
-from bendersbench.harness.reports.layout import Layout, read_layout
+from bendersbench.harness.reports.layout import looks_like_a_layout
 from bendersbench.harness.reports.report import Report
 from bendersbench.harness.store import Results, read_results
 
@@ -34,7 +33,8 @@ def write_archive(folder: Path, target: Path, campaign: Path | None, layouts: Se
         Report(folder, layout=layout)
     sources = find_sources(folder, contents, campaign)
     placed = place(sources)
-    layouts = layouts or _layouts_beside(sources, folder)
+    unfit: list[str] = []
+    layouts = layouts or _layouts_beside(sources, folder, unfit)
     names = slugs(layout.stem + " " * number for number, layout in enumerate(layouts))
     machine = results.provenance[-1] if results.provenance else {}
     code = [path for path in placed.files.values() if path.suffix == ".py"]
@@ -56,7 +56,7 @@ def write_archive(folder: Path, target: Path, campaign: Path | None, layouts: Se
     held = [plural(len(results.runs), "run"), plural(len(placed.files), "plug-in or instance file")]
     chosen = ", ".join(map(str, layouts)) if layouts else "none (name one with --layout)"
     summary = f"Wrote {target}, with {' and '.join(held)}. Layouts: {chosen}."
-    return [*(f"warning: {warning}" for warning in warnings), summary]
+    return [*(f"warning: {warning}" for warning in warnings + unfit), summary]
 
 
 def _check_target(target: Path) -> None:
@@ -70,13 +70,18 @@ def _stored_files(folder: Path) -> list[str]:
     return ["campaign.json", "runs.jsonl", *(f"logs/{log.name}" for log in sorted(folder.glob("logs/*.log")))]
 
 
-def _layouts_beside(sources: Sources, results: Path) -> list[Path]:
-    """The TOML files beside the campaign's, or in the current folder, that are layouts and fit these results."""
+def _layouts_beside(sources: Sources, results: Path, unfit: list[str]) -> list[Path]:
+    """The layouts beside the campaign's file, or in the current folder, that fit these results. `unfit` gets why the
+    others do not.
+    """
     found = []
     for path in sorted({*sources.folder.glob("*.toml"), *Path.cwd().glob("*.toml")}):
-        with contextlib.suppress(InputError):
-            if read_layout(path) != Layout(place=str(path)):
+        if looks_like_a_layout(path):
+            try:
                 Report(results, layout=path)
+            except InputError as error:
+                unfit.append(f"the layout {path.name} is left out: {error}")
+            else:
                 found.append(Path(os.path.relpath(path)))
     return found
 
@@ -131,6 +136,7 @@ def _readme(results: Results, placed: Placed, layouts: list[str], wheel: str, wa
         instances=plural(runs["instance"].nunique(), "instance"),
         campaign=shlex.quote(str(placed.campaign)),
         layouts=layouts,
+        search_path=":".join(f'"$PWD"/{shlex.quote(str(folder))}' for folder in placed.import_folders),
         wheel=wheel,
         time=duration(runs["time_total"].sum()),
         machines=results.provenance,

@@ -29,11 +29,14 @@ class Sources(NamedTuple):
 
 
 class Placed(NamedTuple):
-    """Each path is within the package. `text` is that of the campaign's file, with no absolute path left in it."""
+    """Each path is within the package. `text` is that of the campaign's file, with no absolute path left in it.
+    `import_folders` are those of the plug-ins that import a file beside them.
+    """
 
     campaign: PurePosixPath
     text: str
     files: dict[PurePosixPath, Path]
+    import_folders: list[PurePosixPath]
 
 
 def find_sources(results: Path, contents: Contents, given: Path | None) -> Sources:
@@ -74,7 +77,8 @@ def place(sources: Sources) -> Placed:
     campaign = sources.campaign
     instances = [task.source for task in campaign.tasks if isinstance(task.source, Files) and not task.run.credit]
     groups = [files.paths for files in dict.fromkeys(instances)]
-    groups += [tuple(local_modules(plugin.paths[0])) for plugin in campaign.plugins]
+    plugins = [tuple(local_modules(plugin.paths[0])) for plugin in campaign.plugins]
+    groups += plugins
 
     text = campaign.text
     stand_ins: dict[Path, Path] = {}  # for the folder of each absolute path, one beside the campaign's file
@@ -98,7 +102,10 @@ def place(sources: Sources) -> Placed:
     def within(path: Path) -> PurePosixPath:
         return HOME / path.relative_to(top).as_posix()
 
-    return Placed(within(sources.folder / f"{campaign.name}.toml"), text, {within(new): old for new, old in places})
+    files = {within(new): old for new, old in places}
+    importing = {plugin for plugin, *imported in plugins if imported}
+    import_folders = sorted({new.parent for new, old in files.items() if old in importing})
+    return Placed(within(sources.folder / f"{campaign.name}.toml"), text, files, import_folders)
 
 
 def _absolute_paths(document: dict[str, Any]) -> set[str]:

@@ -60,7 +60,7 @@ def write_suite(path: Path) -> list[str]:
         f"{os.path.relpath(suite)} and {os.path.relpath(configuration)} now track {plural(len(pairs), 'pair')} of"
         " instance and method. Commit them. Then, from the top of the repository:",
         "  asv machine --yes",
-        "  asv continuous --factor 1.5 HEAD~1 HEAD   # fails on a regression or a wrong answer",
+        "  asv continuous -e --factor 1.5 HEAD~1 HEAD   # fails on a regression or a wrong answer",
     ]
 
 
@@ -130,6 +130,7 @@ def _suite(campaign: Campaign, place: Path, attained: dict[str, float]) -> str:
     methods = list(dict.fromkeys(run.method for run in runs))
     planned = {(run.instance, run.method) for run in runs}
     seconds = sum(EACH_RUN + (WITHOUT_A_LIMIT if run.time_limit is None else run.time_limit) for run in runs)
+    fixed = [task.run for task in campaign.tasks if all(origin["of"] != "instance" for origin in task.origins)]
     template = jinja2.Template(
         Path(__file__).with_name("suite.py.jinja").read_text("utf-8"), trim_blocks=True, keep_trailing_newline=True
     )
@@ -138,6 +139,7 @@ def _suite(campaign: Campaign, place: Path, attained: dict[str, float]) -> str:
         instances=list(map(repr, instances)),
         methods=list(map(repr, methods)),
         attained={repr(instance): repr(value) for instance, value in attained.items()},
+        keys={repr(run.instance): run.instance_key for run in fixed},
         not_planned=repr(tuple(pair for pair in itertools.product(instances, methods) if pair not in planned)),
         timeout=round(SET_UP + seconds),
     )

@@ -65,6 +65,17 @@ def read_layout(source: str | os.PathLike[str] | Mapping[str, Any] | None) -> La
         return _layout(top, str(source))
 
 
+def looks_like_a_layout(path: Path) -> bool:
+    """Whether the file is a layout, or a faulty one: it sets a key that no campaign has."""
+    try:
+        return read_layout(path) != Layout(place=str(path))
+    except InputError:
+        own_keys = "|".join(key for key in KEYS if key not in ("methods", "instances"))
+        text = path.read_text("utf-8", "replace") if path.is_file() else ""
+        is_campaign = re.search(r"\bsource *=", text)
+        return bool(re.search(rf"^\[?({own_keys})\b", text, re.MULTILINE)) and not is_campaign
+
+
 def _layout(top: dict[str, Any], place: str) -> Layout:
     for key in (key for key in top if key not in KEYS):
         raise unknown("key", str(key), KEYS)
