@@ -49,7 +49,7 @@ SETS = {
     "p-median": r"pmed",
     "Network design, 1 or 16 scenarios": r"r0\d\.\d($|.*-16)",
     "Network design, 64 scenarios": r"r0.*-64",
-    "Stochastic network interdiction": r"intd_arc",
+    "Sensor placement (SNIP)": r"intd_arc",
     "Server location, with integer recourse": r"sslp\w+$",
     "Stochastic LPs": r"lands|chem|pltexp|storm|4node|20 |ssn",
     "Other stochastic programs": r"sslp.*relax|cap101_|cap41\.lp",
@@ -314,17 +314,19 @@ def headline() -> str:
     standard = "bd( oracle=highs)?"
     tree = "bd-bc( fractional_cuts=false)?"
     miplib = reference_sets()["MIPLIB 3"]
+    on_mips = ratio(fastest(miplib, "auto"), fastest(miplib, HIGHS))
+    outcome = "it tied with HiGHS" if 1 / TIE <= on_mips <= TIE else f"its gain over HiGHS was {number(on_mips)}"
     default = paragraph(
         f"On {public['instance'].nunique()} public instances that it was not tuned on, the default method was about"
         f" {times(public, 'auto', 'bd', SHIFT)} times as fast as standard Benders and"
         f" {times(public, 'auto', HIGHS, SHIFT)} times as fast as HiGHS, with time-outs counted at their limit."
-        f" On the general MIPs among them, HiGHS was {times(miplib, HIGHS, 'auto', SHIFT)} times as fast instead."
+        f" On the general MIPs among them, {outcome}."
     )
     enumeration = paragraph(
         f"BD-E is {times(grid, 'bd-e', standard)} times as fast as standard Benders on the RTS-24 power grid, but"
         f" branch-and-cut is {times(grid, tree, 'bd-e')} times as fast again. Where the master has many points and"
         " few iterations are needed, BD-E loses: on path interdiction, standard Benders is"
-        f" {times(path, standard, 'bd-e')} times as fast."
+        f" {times(path, standard, 'bd-e')} times as fast. Each rival counts with the faster of its two settings."
     )
     return f"{default}\n{enumeration}"
 
