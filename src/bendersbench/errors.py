@@ -21,7 +21,8 @@ def unknown(kind: str, name: str, valid: Iterable[str], place: str = "") -> Inpu
     """The error for a name that is not among `valid`, with the nearest one that is."""
     names = sorted(valid)
     message = f"unknown {kind} '{name}'" + (f" for {place}" if place else "") + "."
-    holding = [other for other in names if _words(name) and _words(name) <= _words(other)]
+    words = _words(name)
+    holding = [other for other in names if words and words <= _words(other)]
     for nearest in difflib.get_close_matches(name.lower(), holding or names, n=1, cutoff=0 if holding else 0.4):
         message += f" Did you mean '{nearest}'?"
     return InputError(message + (f" Choose from: {', '.join(names)}." if names else " There are none to set."))

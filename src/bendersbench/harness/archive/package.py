@@ -33,8 +33,7 @@ def write_archive(folder: Path, target: Path, campaign: Path | None, layouts: Se
         Report(folder, layout=layout)
     sources = find_sources(folder, contents, campaign)
     placed = place(sources)
-    unfit: list[str] = []
-    layouts = layouts or _layouts_beside(sources, folder, unfit)
+    layouts, unfit = (layouts, []) if layouts else _layouts_beside(sources, folder)
     names = slugs(layout.stem + " " * number for number, layout in enumerate(layouts))
     machine = results.provenance[-1] if results.provenance else {}
     code = [path for path in placed.files.values() if path.suffix == ".py"]
@@ -70,11 +69,10 @@ def _stored_files(folder: Path) -> list[str]:
     return ["campaign.json", "runs.jsonl", *(f"logs/{log.name}" for log in sorted(folder.glob("logs/*.log")))]
 
 
-def _layouts_beside(sources: Sources, results: Path, unfit: list[str]) -> list[Path]:
-    """The layouts beside the campaign's file, or in the current folder, that fit these results. `unfit` gets why the
-    others do not.
-    """
+def _layouts_beside(sources: Sources, results: Path) -> tuple[list[Path], list[str]]:
+    """The layouts beside the campaign's file or in the current folder that fit these results, and why others do not."""
     found = []
+    unfit = []
     for path in sorted({*sources.folder.glob("*.toml"), *Path.cwd().glob("*.toml")}):
         if looks_like_a_layout(path):
             try:
@@ -83,7 +81,7 @@ def _layouts_beside(sources: Sources, results: Path, unfit: list[str]) -> list[P
                 unfit.append(f"the layout {path.name} is left out: {error}")
             else:
                 found.append(Path(os.path.relpath(path)))
-    return found
+    return found, unfit
 
 
 def _warnings(results: Results, sources: Sources) -> list[str]:

@@ -148,7 +148,6 @@ def _records(data: pd.DataFrame) -> list[Any]:
 def _group_notes(race: Race, rows: pd.DataFrame, shown: Sequence[str], methods: Sequence[str]) -> list[str]:
     gaps = {_group_gap(row).text for row in rows.itertuples()} if "gap" in shown else set()
     means = {*shown} - {"solved", "time", "gap", "master", "spread"}
-    other_times = [_head(race, name) for name in shown if name.startswith("time_")]
     notes = {
         "# is the number of instances, and Sol. the number solved.": True,
         f"Times are shifted geometric means (shift {race.shift:g} s), with the best in bold. {remarks.charge(race)}": (
@@ -161,7 +160,7 @@ def _group_notes(race: Race, rows: pd.DataFrame, shown: Sequence[str], methods: 
         _LATE: rows["late"].any(),
         f"{'Counts' if means <= {*COUNTS} else 'Other values'} are arithmetic means over the runs that were solved or"
         " timed out.": bool(means),
-        f"So {in_words(other_times or [''])} may exceed {_head(race, 'time')}.": other_times and "time" in shown,
+        _other_times(race, shown): "time" in shown,
         _logged_iterations(race, methods, shown): True,
         "Spread is the slowest permutation's time over the fastest's, as a geometric mean.": "spread" in shown,
         "* Run on only some of the group's instances.": (rows["instances"] < rows["size"]).any(),
@@ -231,6 +230,11 @@ def _unrecorded(race: Race, shown: Sequence[str]) -> str:
     missing = int(lacking.any(axis="columns").sum())
     names = " and ".join(lacking.columns[lacking.any()]).capitalize()
     return f"{names} were not recorded for {plural(missing, 'run')}, and show as a dash." if missing else ""
+
+
+def _other_times(race: Race, shown: Sequence[str]) -> str:
+    heads = [_head(race, name) for name in shown if name.startswith("time_")]
+    return f"So {in_words(heads)} may exceed {_head(race, 'time')}." if heads else ""
 
 
 def _logged_iterations(race: Race, methods: Sequence[str], shown: Sequence[str]) -> str:
