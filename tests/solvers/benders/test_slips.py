@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import bendersbench as bb
+from bendersbench.solvers.benders.cut_management import CutManagement
 
 SITES = bb.load("facility-location", facilities=4, customers=5, scenarios=3)
 WEIGHTS = np.array([5.0, 7.0, 4.0])
@@ -95,7 +96,7 @@ def test_a_part_that_changes_a_block_changes_only_its_copy():
 
 
 class Scribbler:
-    """As a cut rule or a cut manager, it writes over the points that it is given."""
+    """A cut rule that writes over the point that it is given."""
 
     def __init__(self, subproblem, run):
         self.subproblem = subproblem
@@ -105,11 +106,6 @@ class Scribbler:
         x += 0.2 * self.subproblem.core
         return self.subproblem.solve(x).cuts
 
-    def review(self, cuts, points):
-        for x in points:
-            x[:] = 0.5
-        return cuts, []
-
 
 class ScribblingOracle:
     def __init__(self, blocks, run):
@@ -118,11 +114,31 @@ class ScribblingOracle:
     def solve(self, x, goal):
         answer = self.inner.solve(x, goal)
         x[:] = 0
+        if goal is not None:
+            goal.x[:] = 0
         return answer
 
 
 @pytest.mark.parametrize("method", ["bd", "bd-bc", "bd-e"])
-@pytest.mark.parametrize("parts", [{"cut_rule": Scribbler}, {"cut_manager": Scribbler}, {"oracle": ScribblingOracle}])
+@pytest.mark.parametrize("parts", [{"cut_rule": Scribbler}, {"oracle": ScribblingOracle}])
 def test_a_part_may_write_over_its_point(method, parts):
     optimum = bb.solve(SITES, "brute-force").objective
     assert bb.solve(SITES, method, **parts).objective == pytest.approx(optimum, rel=1e-4)
+
+
+def test_a_cut_manager_that_writes_over_its_points_leaves_those_of_the_loop_whole(monkeypatch):
+    update = CutManagement.update
+    after_review = []
+
+    def watched(self, master, cuts, points):
+        update(self, master, cuts, points)
+        after_review.extend(points)
+
+    def scribble(self, cuts, points):
+        for x in points:
+            x[:] = -1
+        return cuts, []
+
+    monkeypatch.setattr(CutManagement, "update", watched)
+    bb.solve(SITES, "bd", cut_manager=type("Mine", (Scribbler,), {"review": scribble}))
+    assert np.concatenate(after_review).min() >= 0

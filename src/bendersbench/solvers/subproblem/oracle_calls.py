@@ -52,6 +52,8 @@ class OracleCalls:
             return BlockCuts(np.empty(0), np.empty((0, len(x) + 1)))
         oracle: Any = self._oracle if is_integral or not self.is_exact else self._relaxations
         solves_before = self._run.lp_solves
+        if goal is not None:
+            goal = Goal(goal.x.copy(), goal.height)  # an oracle may write over the points that it is given
         answer = oracle.solve(x.copy(), goal) if blocks is None else oracle.solve(x.copy(), goal, blocks=blocks)
         checked = _checked(Round(*answer), count, len(x))
         if self.is_exact and is_integral:
