@@ -9,8 +9,9 @@ from scipy import stats
 
 from bendersbench.errors import InputError
 from bendersbench.harness.campaigns.contradictions import LP_TOLERANCE
+from bendersbench.harness.campaigns.records import with_permutation
 from bendersbench.harness.reports.formatting import plural
-from bendersbench.harness.store import Results
+from bendersbench.harness.store import Results, count_pending
 
 NOISE = 0.1  # seconds that any one run may gain or lose by chance
 SIGNIFICANCE = 0.01
@@ -53,12 +54,12 @@ def compare(old: Results, new: Results, factor: float = 1.5) -> Comparison:
         {"instance": cell[0], "method": cell[1], **_pair(before[cell], after[cell], factor)} for cell in shared
     )
     methods = pd.DataFrame([{"method": m, **_method(rows, factor)} for m, rows in pairs.groupby("method", sort=False)])
-    pairs["instance"] += [f" permutation={seed}" * bool(seed) for _, _, seed in shared]
+    pairs["instance"] = [with_permutation(instance, permutation) for instance, _, permutation in shared]
     warnings = [f"{side}: {warning}" for side, results in (("OLD", old), ("NEW", new)) for warning in results.warnings]
     warnings += [
         f"{side} is unfinished, with {plural(pending, 'run')} missing."
         for side, results in (("OLD", old), ("NEW", new))
-        if (pending := len(results.planned) - len(results.runs))
+        if (pending := count_pending(results))
     ]
     if old.runs.equals(new.runs):
         warnings.append("OLD and NEW hold the very same runs. Run each version with an --out of its own.")

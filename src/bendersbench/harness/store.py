@@ -96,6 +96,11 @@ class Results:
         return table.to_csv(index=False, lineterminator="\r\n")
 
 
+def count_pending(results: Results) -> int:
+    """The runs that are planned and have not finished."""
+    return len(results.planned) - len(results.runs)
+
+
 def read_results(*folders: str | os.PathLike[str]) -> Results:
     """Read and merge results folders, checking the runs on each instance against each other."""
     planned: dict[str, Planned] = {}

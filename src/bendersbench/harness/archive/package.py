@@ -20,7 +20,7 @@ from bendersbench.harness.campaigns.progress import duration
 from bendersbench.harness.reports.formatting import plural, slugs
 from bendersbench.harness.reports.layout import looks_like_a_layout
 from bendersbench.harness.reports.report import Report
-from bendersbench.harness.store import Results, read_results
+from bendersbench.harness.store import Results, count_pending, read_results
 
 
 def write_archive(folder: Path, target: Path, campaign: Path | None, layouts: Sequence[Path]) -> list[str]:
@@ -86,7 +86,7 @@ def _layouts_beside(sources: Sources, results: Path) -> tuple[list[Path], list[s
 
 def _warnings(results: Results, sources: Sources) -> list[str]:
     found = list(results.warnings)
-    if pending := len(results.planned) - len(results.runs):
+    if pending := count_pending(results):
         found.append(f"The campaign is unfinished, with {plural(pending, 'run')} missing.")
     code = provenance.describe()["code"]
     if others := [machine for machine in results.provenance if machine.get("code") != code]:

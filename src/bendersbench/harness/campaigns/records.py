@@ -8,6 +8,11 @@ from bendersbench.solvers.run import Status
 VERDICTS = ("optimal", "infeasible", "unbounded")
 
 
+def with_permutation(instance: str, permutation: int) -> str:
+    """An instance's label, which names the permutation unless it is the model's own order."""
+    return f"{instance} permutation={permutation}" if permutation else instance
+
+
 class Limits(NamedTuple):
     """What an answer is held to, under the names that `Planned` has for it."""
 
@@ -40,8 +45,8 @@ class Planned:
 
     @property
     def title(self) -> str:
-        order = f" permutation={self.permutation}" * bool(self.permutation)
-        return f"{self.method} on {self.instance}{order}" + f", repeat {self.repeat}" * bool(self.repeat)
+        instance = with_permutation(self.instance, self.permutation)
+        return f"{self.method} on {instance}" + f", repeat {self.repeat}" * bool(self.repeat)
 
 
 @dataclass(kw_only=True)

@@ -16,9 +16,11 @@ from bendersbench.harness.campaigns.cores import physical_cores, usable_cores
 from bendersbench.harness.campaigns.folder import Contents, Writer, is_results_folder, read_folder
 from bendersbench.harness.campaigns.pool import run_here
 from bendersbench.harness.campaigns.progress import Progress, duration
+from bendersbench.harness.campaigns.records import with_permutation
 from bendersbench.harness.campaigns.supervisor import GRACE
 from bendersbench.harness.campaigns.task import Outcome, Task
 from bendersbench.harness.reports.formatting import plural
+from bendersbench.harness.reports.race import users_methods
 from bendersbench.harness.store import Results, read_results
 
 INTERRUPTED = 130
@@ -170,8 +172,8 @@ def _list(plan: Campaign, missing: Sequence[Task], jobs: int) -> None:
 def _warn_about_unchecked(results: Results) -> None:
     """A solution is always verified. A bound from a user's part can only be contradicted, by another run."""
     solved = results.runs[results.runs["solved"] & results.runs["optimum"].isna()]
-    is_own = [any(plugin["of"] == "method" for plugin in plugins) for plugins in solved["plugins"]]
-    only_own = solved.assign(is_own=is_own).groupby("instance")["is_own"].all()
+    is_own = solved["method"].isin(users_methods(solved))
+    only_own = is_own.groupby(solved["instance"]).all()
     if count := int(only_own.sum()):
         _say(
             f"warning: only your own methods solved {plural(count, 'instance')}, so a false bound could pass there."
@@ -190,8 +192,8 @@ def _judge(results: Results, out: Path) -> int:
     )
     for rows, word, advice in headings:
         for run in rows.head(MOST_LISTED).itertuples():
-            order = f" permutation={run.permutation}" * bool(run.permutation)
-            _say(f"{word}: {run.method} on {run.instance}{order} ({run.key}): {run.cause}")
+            instance = with_permutation(run.instance, run.permutation)
+            _say(f"{word}: {run.method} on {instance} ({run.key}): {run.cause}")
         if len(rows):
             _say(f"{word}: {len(rows)} of {len(runs)} runs. {advice}")
     return int(len(wrong) > 0 or 0 < len(failed) == (runs["status"] != "skipped").sum())

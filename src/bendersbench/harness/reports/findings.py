@@ -10,6 +10,7 @@ from bendersbench.harness.reports import latex, measures, remarks
 from bendersbench.harness.reports.formatting import NOTHING, listing, number, plural
 from bendersbench.harness.reports.race import Race
 from bendersbench.harness.reports.table import Table
+from bendersbench.harness.store import count_pending
 
 _LIMITS = {
     "time_limit": "time limits (s)",
@@ -23,7 +24,7 @@ def caveats(race: Race) -> list[str]:
     """What bears on every number, and so travels with each table and figure."""
     runs = race.runs
     found = list(race.results.warnings)
-    if pending := len(race.planned) - len(runs):
+    if pending := count_pending(race.results):
         idle = [method for method in race.planned["method"].unique() if method not in race.methods]
         found.append(
             f"The campaign is unfinished, with {pending:,} of {len(race.planned):,} runs missing; these count neither"

@@ -11,6 +11,7 @@ from typing import Any
 import jinja2
 import markupsafe
 
+from bendersbench.harness.campaigns.records import with_permutation
 from bendersbench.harness.reports import drawing, measures
 from bendersbench.harness.reports.formatting import NOTHING, number, plural
 from bendersbench.harness.reports.mathematics import FORMULA, rendered
@@ -70,7 +71,7 @@ def _failures(race: Race) -> Table:
     data = measures.failures(race)
     rows = [
         [
-            Cell(run.instance + (f" permutation={run.permutation}" if getattr(run, "permutation", 0) else "")),
+            Cell(with_permutation(run.instance, getattr(run, "permutation", 0))),
             *(Cell(text) for text in (run.method, run.status.replace("_", " "))),
             Cell(str(run.repeat), run.repeat),
             Cell(number(run.time_total), run.time_total),

@@ -95,7 +95,7 @@ class Race:
             place = "the methods that the layout shows" if self.layout.methods else ""
             raise unknown("baseline", self.baseline, [self.origin[method] for method in self.methods], place)
         self.main, *self.subsets = self._blocks()
-        self.own_methods = _users_methods(runs)
+        self.own_methods = users_methods(runs)
         with at(self.layout.place):
             for table, names in self.layout.columns.items():
                 check_columns(names, results.runs, "columns", only_numbers=table == "groups")
@@ -193,7 +193,7 @@ def _gaps_at_the_limit(results: Results, late: pd.DataFrame) -> np.ndarray:
     return gaps
 
 
-def _users_methods(runs: pd.DataFrame) -> list[str]:
+def users_methods(runs: pd.DataFrame) -> list[str]:
     """Those with a plug-in. Results from before format 3 tell it only by the names of a method and its parts."""
     found = []
     for run in runs.drop_duplicates("method").itertuples():
