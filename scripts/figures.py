@@ -41,6 +41,10 @@ ENTRANTS = {  # the rows of the reference study's tables, with their patterns
     "HiGHS": HIGHS,
     **{f"`{name}`": name for name in ("scip-benders", "mpi-sppy")},
 }
+PERMUTED = {  # the rows of the table of permutations, with their patterns
+    **{f"`{name}`": name for name in ("auto", "bd-bc lifted", "bd-e", "bd")},
+    "HiGHS": HIGHS,
+}
 LP_METHODS = {"simplex": "Simplex", "ipm": "IPX", "hipo": "HiPO"}
 UNTUNED = "bin-opening|index-tracking|modular-links|production-routing|relief-stocks|transmission-expansion"
 SETS = {
@@ -80,10 +84,10 @@ CHEN_AND_LUEDTKE = {  # their seconds with Lagrangian cuts, for 50 and for 200 s
 
 
 def runs(campaign: str) -> pd.DataFrame:
-    """An unsolved run is charged its time limit. Only the reference study may skip runs or run out of memory."""
+    """An unsolved run is charged its time limit. Only the reference study's runs may be skipped or out of memory."""
     rows = pd.read_csv(ROOT / "results" / campaign / "results.csv")
     endings = ["optimal", "time_limit"]
-    if campaign == "reference":
+    if campaign in ("reference", "permutations"):
         rows = rows[rows["status"] != "skipped"]
         endings.append("memory_limit")
     if rows["wrong"].any() or not rows["status"].isin(endings).all():
@@ -151,13 +155,20 @@ def duel(pattern: str = "") -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def over_permutations(campaign: str) -> pd.DataFrame:
-    """The geometric mean of each method's times on each instance, and the slowest over the fastest."""
-    permutations = runs(campaign).groupby(["instance", "method"], sort=False, as_index=False)
-    return permutations.agg(
+    """The geometric mean of each method's times on each instance, and the slowest over the fastest.
+
+    A method that declined an instance in some order has no row for it.
+    """
+    rows = runs(campaign)
+    permutations = rows.groupby(["instance", "method"], sort=False, as_index=False)
+    means = permutations.agg(
+        orders=("permutation", "nunique"),
         time=("time", lambda times: mean(times, 0)),
         spread=("time", lambda times: times.max() / times.min()),
         solved=("solved", "all"),
+        ever_solved=("solved", "any"),
     )
+    return means[means["orders"] == rows["permutation"].nunique()]
 
 
 def sets() -> str:
@@ -304,6 +315,28 @@ def by_set() -> str:
     return table(["Set", "Instances", *shown], lines)
 
 
+def orders(tuned_on: bool) -> list[list[str]]:
+    """For each method, its gain over HiGHS in the instances' own order and over all three, and its spread."""
+    means = over_permutations("permutations")
+    means = means[means["instance"].isin(reference(tuned_on)["instance"])]
+    own_order = runs("permutations").query("permutation == 0")
+    lines = []
+    for name, pattern in PERMUTED.items():
+        own = fastest(means, pattern)
+        sides = (fastest(own_order, pattern).loc[own.index], fastest(own_order, HIGHS)), (own, fastest(means, HIGHS))
+        gains = ["–" if pattern == HIGHS else gain(ours, theirs) for ours, theirs in sides]
+        spread = own[own["ever_solved"]]
+        widest = spread.loc[spread["spread"].idxmax()]
+        spreads = seconds(mean(spread["spread"], 0), spread["solved"].all()), seconds(widest.spread, widest.solved)
+        lines.append([name + r"\*" * tuned_on, str(len(own)), str(own["solved"].sum()), *gains, *spreads])
+    return lines
+
+
+def permutations() -> str:
+    head = ["Method", "Accepts", "Solves in every order", "Gain over HiGHS, own order", "Over the three orders"]
+    return table([*head, "Mean spread", "Largest spread"], orders(tuned_on=False) + orders(tuned_on=True))
+
+
 def headline() -> str:
     public = reference(tuned_on=False)
     grid, _, path = raced().values()
@@ -405,7 +438,7 @@ TABLES = {
     build.__name__: build
     for build in (
         *(sets, losses, races, scenarios, untuned, by_set, headline, standard, tree, bill),
-        *(servers, general, chained, multistage, home_ground, answers),
+        *(servers, general, chained, multistage, home_ground, answers, permutations),
     )
 }
 

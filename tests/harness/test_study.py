@@ -48,5 +48,11 @@ def test_the_articles_sets_hold_each_instance_once_and_star_those_that_auto_was_
     assert sorted(itertools.chain(*sets.values())) == sorted(planned["instance"].unique())
     unstarred = {instance for name, own in sets.items() if not name.endswith("*") for instance in own}
     assert unstarred == set(matching(untuned.instances, planned))
-    for name in set(QUOTED) - {"reference"}:
+    for name in set(QUOTED) - {"reference", "permutations"}:
         assert unstarred.isdisjoint(read_results(ROOT / "results" / name).planned["instance"])
+
+
+def test_the_permutations_are_of_the_reference_studys_instances():
+    reference, permuted = (read_results(ROOT / "results" / name).planned for name in ("reference", "permutations"))
+    assert set(permuted["instance_key"]) == set(reference["instance_key"])
+    assert set(permuted.groupby(["instance", "method"])["permutation"].agg(frozenset)) == {frozenset({0, 1, 2})}
