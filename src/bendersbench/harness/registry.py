@@ -115,9 +115,18 @@ def load_plugins(paths: Iterable[str | os.PathLike[str]]) -> list[str]:
         except (Exception, SystemExit) as error:
             lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
             cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-            failures.append(f"the plug-in {path}{f', line {lines[-1]},' if lines else ''} failed to load: {cause}")
+            place = f"{path}, line {lines[-1]}," if lines else path
+            failures.append(f"the plug-in {place} failed to load: {cause}{_import_hint(path, error)}")
             print(f"warning: {failures[-1]}", file=sys.stderr)
     return failures
+
+
+def _import_hint(path: Path, error: BaseException) -> str:
+    if isinstance(error, ModuleNotFoundError) and error.name:
+        beside = path.parent / error.name
+        if beside.is_dir() or beside.with_suffix(".py").is_file():
+            return ". It lies beside the plug-in, so put that folder on PYTHONPATH."
+    return ""
 
 
 @functools.cache

@@ -172,3 +172,33 @@ def test_a_bound_that_no_other_run_can_contradict_gets_a_warning(repository, cap
     repository.write(METHOD, f"{{{FACILITIES}}}", plugins='["mine.py"]')
     repository.run()
     assert "only your own methods solved 1 instance" in capsys.readouterr().err
+
+
+def test_a_changed_helper_is_named_on_resuming_and_refused_by_an_archive(repository, monkeypatch, capsys):
+    helper = Path("my_constants.py")
+    helper.write_text("EXTRA = 0")
+    commit("import my_constants\n" + RULE)
+    repository.write(f'{METHOD}, {{name = "bd-e"}}', f"{{{FACILITIES}}}", plugins='["mine.py"]')
+    monkeypatch.syspath_prepend(repository.folder)
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(repository.folder), os.environ.get("PYTHONPATH", "")]))
+    repository.run()
+    (plugins,) = filter(None, repository.runs()["plugins"])
+    assert {plugin["file"]: plugin["sha256"] for plugin in plugins} == {
+        name: hashlib.sha256(Path(name).read_bytes()).hexdigest() for name in ("mine.py", helper.name)
+    }
+
+    helper.write_text("EXTRA = 6")
+    capsys.readouterr()
+    repository.run()
+    said = capsys.readouterr().err
+    assert "0 to do" in said and "my_constants.py has changed" in said
+    with pytest.raises(bb.InputError, match=r"my_constants\.py has changed"):
+        write_archive(repository.out, Path("paper.zip"), None, [])
+
+    helper.write_text("EXTRA = 0")
+    assert len(write_archive(repository.out, Path("paper.zip"), None, [])) == 1  # no warning
+
+    without_path = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    command = [sys.executable, "-P", "-m", "bendersbench", "archive", repository.out, "paper.zip"]
+    refusal = subprocess.run(command, env=without_path, capture_output=True, text=True).stderr.splitlines()[-1]
+    assert "PYTHONPATH" in refusal and "has changed" not in refusal

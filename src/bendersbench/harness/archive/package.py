@@ -12,7 +12,7 @@ import jinja2
 
 from bendersbench.errors import InputError
 from bendersbench.harness.archive import software
-from bendersbench.harness.archive.sources import Placed, Sources, find_sources, place
+from bendersbench.harness.archive.sources import Placed, Sources, find_sources, place, plugin_names
 from bendersbench.harness.campaigns import provenance
 from bendersbench.harness.campaigns.campaign import stored_campaign
 from bendersbench.harness.campaigns.folder import Contents, read_folder
@@ -95,7 +95,7 @@ def _warnings(results: Results, sources: Sources) -> list[str]:
             f"The runs were made by another state of bendersbench{f' ({commits})' * bool(commits)} than the one in"
             " this package. It rebuilds their tables, but may take other paths and times when it runs them again."
         )
-    packed = {plugin.paths[0].name for plugin in sources.campaign.plugins}
+    packed = plugin_names(sources.campaign)
     for name in sorted({plugin["file"] for plugins in results.runs["plugins"] for plugin in plugins} - packed):
         found.append(f"{name} is part of an installed package, which is not included. Install it to run again.")
     return found

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from bendersbench.errors import InputError
 from bendersbench.harness.campaigns.campaign import Campaign, stored_campaign
 from bendersbench.harness.campaigns.folder import Contents
+from bendersbench.harness.campaigns.plugin_origins import changed_since
 from bendersbench.harness.campaigns.reverifying import campaign_folders
 from bendersbench.harness.campaigns.task import Files
 from bendersbench.instances.formats.pyomo.file import local_modules
@@ -56,12 +57,30 @@ def find_sources(results: Path, contents: Contents, given: Path | None) -> Sourc
                 troubles.append(f"{error} If the campaign file lies elsewhere, name it with --campaign.")
                 continue
             if wanted <= {task.run.key for task in campaign.tasks}:
+                _require_same_imports(results, campaign, contents)
                 return Sources(campaign, Path(os.path.abspath(folder)))
             troubles.insert(0, _what_changed(campaign, contents))
     raise InputError(f"the files behind {results} were not found as they were. {troubles[0]}")
 
 
+def plugin_names(campaign: Campaign) -> set[str]:
+    """Those of its plug-in files, and of the files beside them that they import."""
+    return {path.name for plugin in campaign.plugins for path in local_modules(plugin.paths[0])}
+
+
+def _require_same_imports(results: Path, campaign: Campaign, contents: Contents) -> None:
+    """A file that a plug-in imports is no part of a run's key."""
+    wanted = {run.key for run in contents.planned}
+    tasks = [task for task in campaign.tasks if task.run.key in wanted]
+    for name in sorted(plugin_names(campaign).intersection(changed_since(tasks, contents.records))):
+        raise InputError(
+            f"{name} has changed since the runs in {results}. Put it back, or run the campaign with another --out."
+        )
+
+
 def _what_changed(campaign: Campaign, contents: Contents) -> str:
+    for failure in campaign.failures:
+        return failure[0].upper() + failure[1:]
     now = {origin["sha256"] for task in campaign.tasks for origin in task.origins}
     records = [contents.records[run.key] for run in contents.planned if run.key in contents.records]
     for plugin in (plugin for record in records for plugin in record.plugins if plugin["sha256"] not in now):

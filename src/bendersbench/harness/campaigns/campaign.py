@@ -32,6 +32,7 @@ from bendersbench.harness.campaigns.document import (
 from bendersbench.harness.campaigns.plugin_origins import describe_plugins
 from bendersbench.harness.campaigns.records import Planned
 from bendersbench.harness.campaigns.task import Files, Task
+from bendersbench.instances.formats.pyomo.file import local_modules
 from bendersbench.instances.formats.recognise import configured, pinned_files, reader, source_files
 from bendersbench.instances.formats.text import plain
 from bendersbench.instances.problem import checked_permutation
@@ -134,6 +135,7 @@ class _Planner:
         self._declared: set[str] = set()
         self._left_out: set[str] = set()
         self._reader = functools.cache(reader)
+        self._local_modules = functools.cache(local_modules)
         self._files: dict[tuple[Any, ...], Files] = {}
         self._plugins: list[Files] = []
         self._failures: list[str] = []
@@ -212,7 +214,7 @@ class _Planner:
                 method = self._method(name, given, options)
                 settings = _settings(method, given)
                 plugins = self._origin("method", name, method)
-                origins = describe_plugins((plugin.paths[0] for plugin in plugins), method)
+                origins = describe_plugins(self._with_imports(plugins), method)
                 for chosen in sweep(threads):
                     count = configure(Settings, {"threads": self._document.limits.threads} | chosen, name).threads
                     key = _key(name, _keyed(method, settings), count, [plugin.digest for plugin in plugins])
@@ -291,7 +293,7 @@ class _Planner:
                 digests = [plugin.digest for plugin in plugins]
                 key = _key(files.digest if files else name, _keyed(described, settings), digests)
                 shown = _label(f"{label} {stem}" if label and len(found) > 1 else label, stem, asked, parameters)
-                origins = describe_plugins((plugin.paths[0] for plugin in plugins), described)
+                origins = describe_plugins(self._with_imports(plugins), described)
                 entry = _Instance(
                     key, shown, name, given | pinned, settings, plugins, origins, files, known, only, credit
                 )
@@ -344,6 +346,9 @@ class _Planner:
             own = [plugin for plugin in self._plugins if file == str(plugin.paths[0])]
             found |= dict.fromkeys([] if registry.is_packaged(role, own_name) else own or self._plugins)
         return tuple(found)
+
+    def _with_imports(self, plugins: Iterable[Files]) -> list[Path]:
+        return [path for plugin in plugins for path in self._local_modules(plugin.paths[0])]
 
     def _labelled(self, entries: list[E], kind: str) -> list[E]:
         """One label a key and one key a label. An entry that is listed again takes the label that it had first."""

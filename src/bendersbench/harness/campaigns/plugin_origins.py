@@ -3,10 +3,12 @@
 import functools
 import hashlib
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from bendersbench.harness.campaigns.provenance import commit_of
+from bendersbench.harness.campaigns.records import Record
+from bendersbench.harness.campaigns.task import Task
 
 
 def describe_plugins(files: Iterable[Path], made: object) -> tuple[dict[str, str], ...]:
@@ -18,7 +20,17 @@ def describe_plugins(files: Iterable[Path], made: object) -> tuple[dict[str, str
         file = getattr(sys.modules.get(cls.__module__), "__file__", None)
         if file and not cls.__module__.startswith("bendersbench."):
             paths.append(Path(file))
-    return tuple(_described(path, path.read_bytes()) for path in dict.fromkeys(paths) if path.is_file())
+    distinct = dict.fromkeys(path.absolute() for path in paths if path.is_file())
+    return tuple(_described(path, path.read_bytes()) for path in distinct)
+
+
+def changed_since(tasks: Iterable[Task], records: Mapping[str, Record]) -> list[str]:
+    """The files that the tasks' stored runs used in another state, though the runs' keys are the same."""
+    changed = set()
+    for task in (task for task in tasks if task.run.key in records):
+        now = {origin["sha256"] for origin in task.origins}
+        changed |= {plugin["file"] for plugin in records[task.run.key].plugins if plugin["sha256"] not in now}
+    return sorted(changed)
 
 
 @functools.cache

@@ -14,6 +14,7 @@ from bendersbench.harness.campaigns import provenance
 from bendersbench.harness.campaigns.campaign import Campaign, read_campaign, try_instances
 from bendersbench.harness.campaigns.cores import physical_cores, usable_cores
 from bendersbench.harness.campaigns.folder import Contents, Writer, is_results_folder, read_folder
+from bendersbench.harness.campaigns.plugin_origins import changed_since
 from bendersbench.harness.campaigns.pool import run_here
 from bendersbench.harness.campaigns.progress import Progress, duration
 from bendersbench.harness.campaigns.records import with_permutation
@@ -145,6 +146,8 @@ def _warn_about_stored(plan: Campaign, contents: Contents, here: bool) -> None:
     keys = {task.run.key for task in plan.tasks}
     if others := len(contents.records.keys() - keys):
         _say(f"{others} stored runs are not part of this campaign now: they are kept, and left out of its tables.")
+    for name in changed_since(plan.tasks, contents.records):
+        _say(f"warning: {name} has changed since stored runs used it, and they are not run again. Use another --out.")
     if here:
         used = {record.provenance for key, record in contents.records.items() if key in keys}
         earlier = [machine for name, machine in contents.provenance.items() if name in used]
