@@ -155,20 +155,15 @@ def duel(pattern: str = "") -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def over_permutations(campaign: str) -> pd.DataFrame:
-    """The geometric mean of each method's times on each instance, and the slowest over the fastest.
-
-    A method that declined an instance in some order has no row for it.
-    """
-    rows = runs(campaign)
-    permutations = rows.groupby(["instance", "method"], sort=False, as_index=False)
-    means = permutations.agg(
+    """The geometric mean of each method's times on each instance, and the slowest over the fastest."""
+    permutations = runs(campaign).groupby(["instance", "method"], sort=False, as_index=False)
+    return permutations.agg(
         orders=("permutation", "nunique"),
         time=("time", lambda times: mean(times, 0)),
         spread=("time", lambda times: times.max() / times.min()),
         solved=("solved", "all"),
         ever_solved=("solved", "any"),
     )
-    return means[means["orders"] == rows["permutation"].nunique()]
 
 
 def sets() -> str:
@@ -316,25 +311,29 @@ def by_set() -> str:
 
 
 def orders(tuned_on: bool) -> list[list[str]]:
-    """For each method, its gain over HiGHS in the instances' own order and over all three, and its spread."""
+    """For each method, its gain over HiGHS in each order, on the instances that it accepts in all; and its spread."""
+    instances = reference(tuned_on)["instance"]
     means = over_permutations("permutations")
-    means = means[means["instance"].isin(reference(tuned_on)["instance"])]
-    own_order = runs("permutations").query("permutation == 0")
+    means = means[means["instance"].isin(instances)]
+    by_order = [rows for _, rows in runs("permutations").groupby("permutation")]
     lines = []
     for name, pattern in PERMUTED.items():
         own = fastest(means, pattern)
-        sides = (fastest(own_order, pattern).loc[own.index], fastest(own_order, HIGHS)), (own, fastest(means, HIGHS))
+        accepted = own[own["orders"] == len(by_order)]
+        sides = [(fastest(rows, pattern).loc[accepted.index], fastest(rows, HIGHS)) for rows in by_order]
         gains = ["–" if pattern == HIGHS else gain(ours, theirs) for ours, theirs in sides]
-        spread = own[own["ever_solved"]]
-        widest = spread.loc[spread["spread"].idxmax()]
-        spreads = seconds(mean(spread["spread"], 0), spread["solved"].all()), seconds(widest.spread, widest.solved)
-        lines.append([name + r"\*" * tuned_on, str(len(own)), str(own["solved"].sum()), *gains, *spreads])
+        measured = own[own["ever_solved"]]
+        widest = measured.loc[measured["spread"].idxmax()]
+        mean_spread = seconds(mean(measured["spread"], 0), measured["solved"].all())
+        counts = str(len(accepted)), str(accepted["solved"].sum())
+        lines.append([name + r"\*" * tuned_on, *counts, *gains, mean_spread, seconds(widest.spread, widest.solved)])
     return lines
 
 
 def permutations() -> str:
-    head = ["Method", "Accepts", "Solves in every order", "Gain over HiGHS, own order", "Over the three orders"]
-    return table([*head, "Mean spread", "Largest spread"], orders(tuned_on=False) + orders(tuned_on=True))
+    gains = "Gain over HiGHS in the given order", "in permutation 1", "in permutation 2"
+    head = ["Method", "Accepts", "Solves", *gains, "Mean spread", "Largest spread"]
+    return table(head, orders(tuned_on=False) + orders(tuned_on=True))
 
 
 def headline() -> str:
@@ -350,16 +349,18 @@ def headline() -> str:
     on_mips = ratio(fastest(miplib, "auto"), fastest(miplib, HIGHS))
     outcome = "it tied with HiGHS" if 1 / TIE <= on_mips <= TIE else f"its gain over HiGHS was {number(on_mips)}"
     default = paragraph(
-        f"On {public['instance'].nunique()} public instances that it was not tuned on, the default method was about"
+        f"On {public['instance'].nunique()} public instances, the default method, `auto`, was about"
         f" {times(public, 'auto', 'bd', SHIFT)} times as fast as standard Benders and"
         f" {times(public, 'auto', HIGHS, SHIFT)} times as fast as HiGHS, with time-outs counted at their limit."
-        f" On the general MIPs among them, {outcome}."
+        f" On the general MIPs among them, {outcome}. It was not tuned on these instances, but on others from most of"
+        " their sets."
     )
     enumeration = paragraph(
         f"BD-E is {times(grid, 'bd-e', standard)} times as fast as standard Benders on the RTS-24 power grid, but"
-        f" branch-and-cut is {times(grid, tree, 'bd-e')} times as fast again. Where the master has many points and"
+        f" branch-and-cut is {times(grid, tree, 'bd-e')} times as fast as BD-E. Where the master has many points and"
         " few iterations are needed, BD-E loses: on path interdiction, standard Benders is"
-        f" {times(path, standard, 'bd-e')} times as fast. Each rival counts with the faster of its two settings."
+        f" {times(path, standard, 'bd-e')} times as fast. Standard Benders counts with the faster of two LP"
+        " solvers, and branch-and-cut with or without cuts at fractional points, whichever is faster."
     )
     return f"{default}\n{enumeration}"
 
