@@ -84,11 +84,12 @@ CHEN_AND_LUEDTKE = {  # their seconds with Lagrangian cuts, for 50 and for 200 s
 
 
 def runs(campaign: str) -> pd.DataFrame:
-    """An unsolved run is charged its time limit. Only the reference study's runs may be skipped or out of memory."""
+    """An unsolved run is charged its time limit. Only the campaigns named here may skip runs or run out of memory."""
     rows = pd.read_csv(ROOT / "results" / campaign / "results.csv")
     endings = ["optimal", "time_limit"]
     if campaign in ("reference", "permutations"):
         rows = rows[rows["status"] != "skipped"]
+    if campaign == "reference":
         endings.append("memory_limit")
     if rows["wrong"].any() or not rows["status"].isin(endings).all():
         sys.exit(f"results/{campaign} has a run that is wrong or that failed.")

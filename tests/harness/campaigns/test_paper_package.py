@@ -50,6 +50,11 @@ def commit(rule):
     git("commit", "-qm", "A cut rule")
 
 
+def put_on_path(folder, monkeypatch):
+    monkeypatch.syspath_prepend(folder)
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(folder), os.environ.get("PYTHONPATH", "")]))
+
+
 @pytest.fixture
 def repository(lab):
     git("init", "-q")
@@ -157,8 +162,7 @@ def test_an_archive_sets_the_path_for_a_plug_ins_helper_and_names_a_faulty_layou
     repository.write(f'{METHOD}, {{name = "bd-e"}}', f"{{{FACILITIES}}}", plugins='["mine.py"]')
     repository.run()
     assert capsys.readouterr().err.splitlines()[-1].startswith("INCOMPLETE")
-    monkeypatch.syspath_prepend(repository.folder)
-    monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(repository.folder), os.environ.get("PYTHONPATH", "")]))
+    put_on_path(repository.folder, monkeypatch)
     repository.run()
     assert "only your own methods" not in capsys.readouterr().err
     Path("column.toml").write_text('columns = ["time", "call"]')
@@ -179,8 +183,7 @@ def test_a_changed_helper_is_named_on_resuming_and_refused_by_an_archive(reposit
     helper.write_text("EXTRA = 0")
     commit("import my_constants\n" + RULE)
     repository.write(f'{METHOD}, {{name = "bd-e"}}', f"{{{FACILITIES}}}", plugins='["mine.py"]')
-    monkeypatch.syspath_prepend(repository.folder)
-    monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(repository.folder), os.environ.get("PYTHONPATH", "")]))
+    put_on_path(repository.folder, monkeypatch)
     repository.run()
     (plugins,) = filter(None, repository.runs()["plugins"])
     assert {plugin["file"]: plugin["sha256"] for plugin in plugins} == {

@@ -15,7 +15,6 @@ from bendersbench.harness.campaigns.folder import Contents
 from bendersbench.harness.campaigns.plugin_origins import changed_since
 from bendersbench.harness.campaigns.reverifying import campaign_folders
 from bendersbench.harness.campaigns.task import Files
-from bendersbench.instances.formats.pyomo.file import local_modules
 from bendersbench.instances.formats.text import plain, read_text
 
 HOME = PurePosixPath("campaign")  # in the package
@@ -65,7 +64,7 @@ def find_sources(results: Path, contents: Contents, given: Path | None) -> Sourc
 
 def plugin_names(campaign: Campaign) -> set[str]:
     """Those of its plug-in files, and of the files beside them that they import."""
-    return {path.name for plugin in campaign.plugins for path in local_modules(plugin.paths[0])}
+    return {path.name for paths in campaign.modules for path in paths}
 
 
 def _require_same_imports(results: Path, campaign: Campaign, contents: Contents) -> None:
@@ -96,8 +95,7 @@ def place(sources: Sources) -> Placed:
     campaign = sources.campaign
     instances = [task.source for task in campaign.tasks if isinstance(task.source, Files) and not task.run.credit]
     groups = [files.paths for files in dict.fromkeys(instances)]
-    plugins = [tuple(local_modules(plugin.paths[0])) for plugin in campaign.plugins]
-    groups += plugins
+    groups += campaign.modules
 
     text = campaign.text
     stand_ins: dict[Path, Path] = {}  # for the folder of each absolute path, one beside the campaign's file
@@ -122,7 +120,7 @@ def place(sources: Sources) -> Placed:
         return HOME / path.relative_to(top).as_posix()
 
     files = {within(new): old for new, old in places}
-    importing = {plugin for plugin, *imported in plugins if imported}
+    importing = {plugin for plugin, *imported in campaign.modules if imported}
     import_folders = sorted({new.parent for new, old in files.items() if old in importing})
     return Placed(within(sources.folder / f"{campaign.name}.toml"), text, files, import_folders)
 

@@ -48,7 +48,7 @@ from bendersbench.solvers.run import Settings
 @dataclass(frozen=True)
 class Campaign:
     """`tasks` are in the file's order. `remarks` say what was left out or guessed, and `failures` which plug-ins
-    did not load.
+    did not load. `modules` has, for each plug-in, its file and then those beside it that it imports.
     """
 
     name: str
@@ -58,6 +58,7 @@ class Campaign:
     remarks: list[str]
     plugins: Sequence[Files] = ()
     failures: Sequence[str] = ()
+    modules: Sequence[tuple[Path, ...]] = ()
 
     def shuffled(self) -> list[Task]:
         """An order in which a drift in the machine's speed favours no method, and which ignores the file's order."""
@@ -135,9 +136,9 @@ class _Planner:
         self._declared: set[str] = set()
         self._left_out: set[str] = set()
         self._reader = functools.cache(reader)
-        self._local_modules = functools.cache(local_modules)
         self._files: dict[tuple[Any, ...], Files] = {}
         self._plugins: list[Files] = []
+        self._modules: dict[Files, tuple[Path, ...]] = {}
         self._failures: list[str] = []
 
     def plan(self) -> Campaign:
@@ -159,7 +160,8 @@ class _Planner:
                 raise InputError(" ".join(["nothing is left to run.", *self._remarks]))
         remarks = list(dict.fromkeys(self._remarks))
         seed = document.limits.seed
-        return Campaign(document.path.stem, document.text, seed, tasks, remarks, self._plugins, self._failures)
+        modules = list(self._modules.values())
+        return Campaign(document.path.stem, document.text, seed, tasks, remarks, self._plugins, self._failures, modules)
 
     def instances_alone(self) -> tuple[dict[str, Source], list[str]]:
         sources: dict[str, Source] = {}
@@ -187,7 +189,9 @@ class _Planner:
             if failures := registry.load_plugins([path]):
                 self._failures += failures
             else:
-                self._plugins.append(Files.of([path]))
+                plugin = Files.of([path])
+                self._plugins.append(plugin)
+                self._modules[plugin] = tuple(local_modules(plugin.paths[0]))
 
     def _methods(self, table: dict[str, Any]) -> Iterator[_Method]:
         names = texts(table, "name")
@@ -348,7 +352,7 @@ class _Planner:
         return tuple(found)
 
     def _with_imports(self, plugins: Iterable[Files]) -> list[Path]:
-        return [path for plugin in plugins for path in self._local_modules(plugin.paths[0])]
+        return [path for plugin in plugins for path in self._modules[plugin]]
 
     def _labelled(self, entries: list[E], kind: str) -> list[E]:
         """One label a key and one key a label. An entry that is listed again takes the label that it had first."""

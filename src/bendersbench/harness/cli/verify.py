@@ -6,6 +6,7 @@ from pathlib import Path
 from bendersbench.errors import InputError
 from bendersbench.harness.campaigns.folder import read_folder
 from bendersbench.harness.campaigns.reverifying import reviews
+from bendersbench.harness.reports.formatting import plural
 from bendersbench.parameters import at_least
 
 
@@ -30,6 +31,6 @@ def verify_command(folders: Sequence[Path], campaign: Path | None, seconds: floa
             for run in review.cleared:
                 print(f"Passes now, though it is stored as wrong: {run.title}", flush=True)
         rest = f", and {unchecked:,} could not be checked" * bool(unchecked)
-        print(f"{folder}: {checked:,} run{'s' * (checked != 1)} checked, {failed:,} wrong{rest}.", flush=True)
+        print(f"{folder}: {plural(checked, 'run')} checked, {failed:,} wrong{rest}.", flush=True)
         status = 1 if failed or status == 1 else 2 if unchecked else status
     return status

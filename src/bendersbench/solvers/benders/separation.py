@@ -24,7 +24,7 @@ from bendersbench.solvers.lp.cut_table import CutValues
 from bendersbench.solvers.lp.implied_bounds import ImpliedBounds
 from bendersbench.solvers.protocols import Cut, CutRule, Heuristic, Proposal
 from bendersbench.solvers.run import Run
-from bendersbench.solvers.subproblem.answers import checked_cuts, checked_points
+from bendersbench.solvers.subproblem.answers import ask_rules, checked_points
 from bendersbench.solvers.subproblem.capped_penalties import CappedPenalties
 from bendersbench.solvers.subproblem.evaluation import Evaluator
 from bendersbench.solvers.subproblem.recession import bounding_cuts
@@ -67,7 +67,7 @@ class Separation:
         subproblem = self._subproblem
         run = self._run
         with run.timing("subproblem"):
-            bounding = self._ask_rules(x, np.full(subproblem.groups, -np.inf))
+            bounding = ask_rules(self._rules, x, np.full(subproblem.groups, -np.inf))
             others = []
             has_incumbent_or_value = subproblem.has_solved(x) or run.cutoff < math.inf
             if not (_is_one_for_each_group(bounding, subproblem.groups) and has_incumbent_or_value):
@@ -144,7 +144,7 @@ class Separation:
         subproblem = self._subproblem
         is_integral = subproblem.is_integral(x)
         visits = self._visits[x.tobytes()]
-        cuts = self._ask_rules(x, known.theta) if visits < MOST_VISITS and subproblem.is_bounded else []
+        cuts = ask_rules(self._rules, x, known.theta) if visits < MOST_VISITS and subproblem.is_bounded else []
         violated = _violated(cuts, x, known)
         if not violated and (is_integral or not cuts or not subproblem.has_solved(x)):
             cuts = cuts + subproblem.solve(x).cuts
@@ -160,9 +160,6 @@ class Separation:
         if self._repair:
             new += self._repair.attend(x, has_new_cuts=bool(new))
         return new, bool(violated)
-
-    def _ask_rules(self, x: Vector, theta: Vector) -> list[Cut]:
-        return [cut for rule in self._rules for cut in checked_cuts(rule.separate(x.copy(), theta.copy()), rule)]
 
     def _run_heuristic(self, x: Vector) -> tuple[list[Vector], list[Cut]]:
         """Its points that are new, and their cuts. Those that may beat the incumbent are evaluated exactly."""

@@ -11,7 +11,7 @@ from bendersbench.solvers.lp.in_out import RootRounds, inner_point
 from bendersbench.solvers.lp.relaxation import Relaxation
 from bendersbench.solvers.protocols import Cut, CutRule, Goal
 from bendersbench.solvers.run import Run
-from bendersbench.solvers.subproblem.answers import checked_cuts
+from bendersbench.solvers.subproblem.answers import ask_rules
 from bendersbench.solvers.subproblem.evaluation import DEEP_ENOUGH, Evaluator
 
 MOST_ROUNDS = 200
@@ -49,7 +49,7 @@ def warm_start(
         known = relaxation.table.envelope(x).at(x)
         goal = Goal(x, known + DEEP_ENOUGH * abs(known) - subproblem.aggregator.first_stage_cost(x))
         theta = relaxation.table.evaluate(x).theta
-        cuts = [cut for rule in rules for cut in checked_cuts(rule.separate(x.copy(), theta.copy()), rule)]
+        cuts = ask_rules(rules, x, theta)
         cuts = cuts or subproblem.solve_to_goal(x, goal).cuts
         if subproblem.is_tightened or rules:
             _try_rounding_up(outer, count, subproblem, run)

@@ -8,7 +8,12 @@ import numpy as np
 
 from bendersbench.errors import SolverError
 from bendersbench.instances.problem import Scenario, Vector
-from bendersbench.solvers.protocols import Cut, Evaluation
+from bendersbench.solvers.protocols import Cut, CutRule, Evaluation
+
+
+def ask_rules(rules: Iterable[CutRule], x: Vector, theta: Vector) -> list[Cut]:
+    """Each rule gets copies, which it may write over."""
+    return [cut for rule in rules for cut in checked_cuts(rule.separate(x.copy(), theta.copy()), rule)]
 
 
 def checked_cuts(answer: Any, rule: object) -> list[Cut]:
